@@ -1,0 +1,137 @@
+import * as z from 'zod/mini';
+import { parseDecimal } from '../system/text.js';
+
+/** Value types for settings. Each takes the text of a flag or variable as well as YAML's own types. */
+
+const SECONDS_PER_UNIT: Record<string, number> = { us: 1e-6, ms: 0.001, s: 1, m: 60, h: 3600 };
+
+/** A type defined by a function that returns undefined for what it does not accept. */
+export function parsed<Value>(expected: string, parse: (input: unknown) => Value | undefined) {
+  return z.pipe(
+    z.unknown(),
+    z.transform((input, context): Value => {
+      const value = parse(input);
+      if (value !== undefined) return value;
+      context.issues.push({
+        code: 'custom',
+        input,
+        message: `expected ${expected}, got ${JSON.stringify(input)?.slice(0, 80) ?? 'nothing'}`,
+      });
+      return z.NEVER;
+    }),
+  );
+}
+
+function asText(input: unknown): string | undefined {
+  const value = typeof input === 'number' ? String(input) : input;
+  return typeof value === 'string' && value !== '' && value.length <= 4096 && !value.includes('\0') ? value : undefined;
+}
+
+export function parseDuration(input: unknown): number | undefined {
+  const parts = /^([\d.,]+)\s*(us|ms|s|m|h)$/.exec(asText(input)?.trim() ?? '');
+  const amount = parseDecimal(parts?.[1]);
+  return amount === undefined ? undefined : amount * (SECONDS_PER_UNIT[parts?.[2] ?? ''] ?? 1);
+}
+
+export const text = parsed('some text', asText);
+
+export const flag = parsed('true or false', (input) => {
+  const word = String(input).trim().toLowerCase();
+  return ['true', 'yes', 'on', '1'].includes(word)
+    ? true
+    : ['false', 'no', 'off', '0'].includes(word)
+      ? false
+      : undefined;
+});
+
+function inRange(value: number | undefined, least: number, most: number): number | undefined {
+  return value !== undefined && value >= least && value <= most ? value : undefined;
+}
+
+export function decimal(least: number, most: number) {
+  return parsed(`a number from ${least} to ${most}`, (input) => inRange(parseDecimal(asText(input)), least, most));
+}
+
+export function integer(least: number, most: number) {
+  return parsed(`a whole number from ${least} to ${most}`, (input) =>
+    /^\s*\d+\s*$/.test(asText(input) ?? '') ? inRange(Number(input), least, most) : undefined,
+  );
+}
+
+/** In seconds. */
+export function duration(least: string, most: string) {
+  return parsed(`a duration with a unit, from ${least} to ${most}, such as 500ms or 5s`, (input) =>
+    inRange(parseDuration(input), parseDuration(least) ?? 0, parseDuration(most) ?? 0),
+  );
+}
+
+export function oneOf<const Word extends string>(words: readonly Word[]) {
+  return parsed(`one of ${words.join(', ')}`, (input) =>
+    words.find((word) => word === asText(input)?.trim().toLowerCase()),
+  );
+}
+
+/** A YAML list, a repeated flag, a JSON list, or text with commas (unless an item may hold commas itself). */
+export function list<Item extends z.ZodMiniType>(item: Item, separator: ',' | 'none' = ',') {
+  const expand = (input: unknown): unknown[] => {
+    if (typeof input !== 'string') return [input];
+    if (/^\s*[[{]/.test(input)) {
+      try {
+        return [JSON.parse(input) as unknown].flat();
+      } catch {
+        return [input];
+      }
+    }
+    return separator === 'none'
+      ? [input]
+      : input
+          .split(',')
+          .map((part) => part.trim())
+          .filter(Boolean);
+  };
+  const items = (input: unknown): unknown[] =>
+    !Array.isArray(input)
+      ? expand(input)
+      : separator === 'none' && input.length > 1 && item._zod.def.type !== 'object'
+        ? input
+        : input.flatMap(expand);
+  return z.pipe(z.transform(items), z.array(item).check(z.maxLength(1024, 'expected at most 1024 items')));
+}
+
+export const httpUrl = parsed('an http:// or https:// URL with no password in it', (input) => {
+  const value = asText(input)?.trim() ?? '';
+  const url = URL.canParse(value) ? new URL(value) : undefined;
+  return url && /^https?:$/.test(url.protocol) && !url.username && !url.password ? url.href : undefined;
+});
+
+export interface Address {
+  /** Empty for every interface. */
+  readonly host: string;
+  readonly port: number;
+}
+
+export function address(defaultPort?: number) {
+  return parsed(
+    `host:port, such as 127.0.0.1:${defaultPort ?? 9101} or [::1]:${defaultPort ?? 9101}`,
+    (input): Address | undefined => {
+      const parts = /^(?:\[([\w:.%]+)\]|([\w.-]*))(?::(\d{1,5}))?$/.exec(asText(input)?.trim() ?? '');
+      const port = inRange(parts?.[3] ? Number(parts[3]) : defaultPort, 0, 65_535);
+      return parts && port !== undefined ? { host: parts[1] ?? parts[2] ?? '', port } : undefined;
+    },
+  );
+}
+
+/** A fixed figure, or a file that another program keeps up to date. */
+export type Rate = { readonly value: number } | { readonly file: string };
+
+export function rate(least: number, most: number) {
+  return parsed(
+    `a number from ${least} to ${most}, or the path of a file that holds one`,
+    (input): Rate | undefined => {
+      const value = asText(input);
+      const number = parseDecimal(value);
+      if (number === undefined) return value === undefined ? undefined : { file: value };
+      return inRange(number, least, most) === undefined ? undefined : { value: number };
+    },
+  );
+}

@@ -1,0 +1,48 @@
+import type { PartRole } from '../readers/reading.js';
+import { shareAfter, type Step, type Track } from './track.js';
+
+const rankOf = ({ role }: Track): number => (role?.kind === 'part' ? role.rank : Infinity);
+
+/** One piece of hardware, counted once however many sensors see it. */
+export class Part {
+  joules = 0;
+  /** Best first. */
+  readonly tracks: Track[] = [];
+  private owner: Track | undefined;
+  private bookedUntil = -Infinity;
+
+  constructor(readonly role: PartRole) {}
+
+  add(track: Track): void {
+    this.tracks.push(track);
+    this.tracks.sort((a, b) => rankOf(a) - rankOf(b));
+  }
+
+  best(now: number): Track | undefined {
+    return this.tracks.find((track) => track.isLive(now));
+  }
+
+  wattsAt(now: number): number | undefined {
+    return this.tracks.find((track) => track.wattsAt(now) !== undefined)?.wattsAt(now);
+  }
+
+  isMissing(now: number): boolean {
+    return this.wattsAt(now) === undefined && !this.tracks.some((track) => track.isDormant(now));
+  }
+
+  /** Returns the joules that count. */
+  book(track: Track, step: Step, now: number): number {
+    if (track !== this.best(now)) return 0;
+    const joules = step.joules * (track === this.owner ? 1 : shareAfter(this.bookedUntil, now, step.seconds));
+    this.owner = track;
+    this.bookedUntil = now;
+    this.joules += joules;
+    return joules;
+  }
+
+  /** The energy up to this instant, with the time since the last reading filled in. Only for comparing with a meter. */
+  joulesBy(now: number): number {
+    const watts = this.owner?.wattsAt(now) ?? 0;
+    return watts > 0 ? this.joules + watts * (now - this.bookedUntil) : this.joules;
+  }
+}

@@ -1,0 +1,69 @@
+import type { Amount } from '../energy/totals.js';
+import { FAULT_REASONS } from '../readers/reading.js';
+import type { Snapshot } from '../snapshot/snapshot.js';
+import { sum } from '../system/values.js';
+import * as metrics from './catalog.js';
+import type { Family, PowerPair } from './catalog.js';
+
+/** Every series of a snapshot, as parallel lists. Label values are in the order of the family's label names. */
+export interface Rows {
+  readonly families: Family[];
+  readonly labels: (readonly string[])[];
+  readonly values: number[];
+}
+
+type Add = (family: Family, value: number | undefined, labels?: readonly string[]) => void;
+const NO_LABELS: readonly string[] = [];
+const BUILD = [VERSION, COMMIT, process.version];
+
+function collectCompat({ host, sensors, readers }: Snapshot, add: Add): void {
+  const parts = host.components.filter(
+    ({ component, watts }) => component in metrics.COMPAT_POWER && watts !== undefined,
+  );
+  // Rounded, so that 1.599 W is 1599 and not 1598.9999999999998.
+  const milliwatts = (watts = 0): number => Math.round(watts * 1e6) / 1000;
+  for (const { component, watts } of parts) add(metrics.COMPAT_POWER[component] as Family, milliwatts(watts));
+  const combined = sensors.find(({ reader, domain }) => reader === 'powermetrics' && domain === 'combined')?.watts;
+  if (parts.length > 0) add(metrics.COMPAT_COMBINED, milliwatts(combined ?? sum(parts.map(({ watts }) => watts ?? 0))));
+  add(metrics.COMPAT_RESTARTS, sum(readers.map(({ restarts }) => restarts)));
+}
+
+export function collect(snapshot: Snapshot, withCompat: boolean): Rows {
+  const rows: Rows = { families: [], labels: [], values: [] };
+  const add: Add = (family, value, labels = NO_LABELS) => {
+    if (value === undefined || !Number.isFinite(value)) return;
+    rows.families.push(family);
+    rows.labels.push(labels);
+    rows.values.push(value);
+  };
+  const addPair = (pair: PowerPair, { watts, joules }: Amount, labels?: readonly string[]): void => {
+    add(pair.watts, watts, labels);
+    add(pair.joules, joules, labels);
+  };
+  const { host, cost } = snapshot;
+  if (host.components.length > 0) addPair(metrics.HOST, host);
+  if (host.basis.length > 0) add(metrics.HOST_INFO, 1, [host.basis.join('+'), host.coverage, String(host.estimated)]);
+  add(metrics.HOST_COMPLETE, Number(host.complete));
+  for (const entry of host.components) addPair(metrics.COMPONENT, entry, [entry.component]);
+  for (const entry of snapshot.workloads ?? []) addPair(metrics.WORKLOAD, entry, [entry.kind, entry.name]);
+  for (const entry of snapshot.targets ?? []) addPair(metrics.TARGET, entry, [entry.target]);
+  add(metrics.IDLE_BASELINE, snapshot.idleWatts);
+  for (const entry of snapshot.sensors) addPair(metrics.SENSOR, entry, [entry.reader, entry.device, entry.domain]);
+  for (const { reader, device, reference, ratio } of host.ratios)
+    add(metrics.METER_RATIO, ratio, [reader, device, reference]);
+  for (const { series, value } of snapshot.details) add(metrics.DETAILS[series.quantity], value, series.values);
+  if (cost) add(metrics.COST, cost.money, [cost.currency]);
+  add(metrics.CARBON, cost?.grams);
+  add(metrics.PUSH_DROPPED, snapshot.pushDropped);
+  for (const { name, state, restarts, errors, lastSuccess } of snapshot.readers) {
+    if (state === 'absent') continue;
+    const labels = [name];
+    add(metrics.READER_UP, Number(state === 'working'), labels);
+    add(metrics.READER_RESTARTS, restarts, labels);
+    add(metrics.READER_LAST_SUCCESS, lastSuccess, labels);
+    for (const reason of FAULT_REASONS) add(metrics.READER_ERRORS, errors[reason], [name, reason]);
+  }
+  add(metrics.BUILD_INFO, 1, BUILD);
+  if (withCompat) collectCompat(snapshot, add);
+  return rows;
+}

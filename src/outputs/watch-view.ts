@@ -1,0 +1,115 @@
+import type { Report } from '../snapshot/report.js';
+import { COMPONENT_NAMES, describeTotal } from '../snapshot/wording.js';
+import { withUnit } from '../system/format.js';
+import { printable } from '../system/text.js';
+import { getOrCreate } from '../system/values.js';
+import { byPower } from './table.js';
+
+/** What `watch` is narrowed to. */
+export interface Focus {
+  readonly component: string | undefined;
+  readonly targets: readonly string[];
+}
+
+interface Line {
+  readonly label: string;
+  readonly watts: number | null;
+}
+
+const BARS = '▁▂▃▄▅▆▇█';
+const TRAIL_LENGTH = 300;
+const COLOURS: Record<string, number> = { total: 1, cpu: 34, gpu: 32, ane: 35, dram: 33, other: 90 };
+
+/** The first line is the one that `--numeric` prints. */
+export function linesOf(report: Report, { component, targets }: Focus): Line[] {
+  const parts = report.components.map((entry) => ({ label: entry.component, watts: entry.power_watts }));
+  if (targets.length > 0)
+    return targets.map((label) => ({
+      label,
+      watts: report.targets.find(({ target }) => target === label)?.power_watts ?? null,
+    }));
+  if (component) return [parts.find(({ label }) => label === component) ?? { label: component, watts: null }];
+  return [{ label: 'total', watts: report.host.power_watts }, ...parts];
+}
+
+export function plainLine(report: Report, focus: Focus): string {
+  const figures = linesOf(report, focus).map(({ label, watts }) => `${printable(label)} ${withUnit(watts, 'W')}`);
+  return [
+    new Date(report.time * 1000).toISOString().replace(/\.\d+/, ''),
+    ...figures,
+    ...(report.host.estimated ? ['(estimated)'] : []),
+  ].join('  ');
+}
+
+/** Scaled from zero, so that a steady load looks steady. A gap is a blank. */
+export function sparkline(values: readonly (number | null)[]): string {
+  const peak = Math.max(...values.map((value) => value ?? 0)) || 1;
+  return values.map((value) => (value === null ? ' ' : BARS[Math.round((value / peak) * (BARS.length - 1))])).join('');
+}
+
+/** The full-screen view. It remembers each line's recent watts. */
+export class WatchScreen {
+  private readonly trails = new Map<string, (number | null)[]>();
+  private report: Report | undefined;
+  private problem: string | undefined;
+
+  constructor(
+    private readonly focus: Focus,
+    private readonly coloured: boolean,
+  ) {}
+
+  update(next: Report | Error): void {
+    this.problem = next instanceof Error ? next.message : undefined;
+    if (!(next instanceof Error)) this.report = next;
+    for (const { label, watts } of this.report ? linesOf(this.report, this.focus) : []) {
+      const trail = getOrCreate(this.trails, label, () => []);
+      if (trail.push(this.problem ? null : watts) > TRAIL_LENGTH) trail.shift();
+    }
+  }
+
+  render(columns: number, rows: number): string[] {
+    const { report, focus, problem } = this;
+    const paint = (code: number | undefined, text: string): string => {
+      const fitted = Array.from(printable(text))
+        .slice(0, columns - 1)
+        .join('');
+      return this.coloured && code ? `\x1b[${code}m${fitted}\x1b[0m` : fitted;
+    };
+    const label = (text: string): string => printable(text).slice(0, 16).padEnd(17);
+    const lines = [
+      paint(1, `powerexp  ${report?.hostname ?? ''}`),
+      paint(
+        problem ? 31 : 2,
+        problem ?? (report ? describeTotal(report.host, report.components) : 'waiting for a reading'),
+      ),
+      '',
+    ];
+    for (const line of report ? linesOf(report, focus) : []) {
+      const trail = this.trails.get(line.label) ?? [];
+      const name = focus.targets.length > 0 ? line.label : (COMPONENT_NAMES[line.label] ?? 'Total');
+      lines.push(
+        paint(
+          COLOURS[line.label],
+          `${label(name)}${withUnit(trail.at(-1), 'W').padStart(10)}  ${sparkline(trail.slice(-Math.max(1, columns - 30)))}`,
+        ),
+      );
+    }
+    for (const reader of report?.readers.filter(({ state }) => state === 'blocked' || state === 'failing') ?? [])
+      lines.push(paint(33, `${reader.name}: ${reader.message}`));
+    const workloads =
+      problem || focus.targets.length > 0 || focus.component
+        ? []
+        : byPower(report?.workloads ?? []).filter(({ power_watts }) => power_watts);
+    if (workloads.length > 0)
+      lines.push('', paint(2, `${'POWER'.padStart(10)}${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}WORKLOAD`));
+    for (const { kind, name, power_watts, energy_joules } of workloads.slice(0, 15)) {
+      lines.push(
+        paint(
+          undefined,
+          `${withUnit(power_watts, 'W').padStart(10)}${withUnit(energy_joules, 'J').padStart(12)}  ${kind.padEnd(13)}${name}`,
+        ),
+      );
+    }
+    return [...lines.slice(0, Math.max(1, rows - 2)), '', paint(2, 'q to quit')];
+  }
+}

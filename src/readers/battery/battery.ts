@@ -1,0 +1,51 @@
+import { detail, meter, power, type Reading, type Sensor } from '../reading.js';
+
+const STATES = ['charging', 'discharging', 'idle'] as const;
+
+export interface Battery {
+  readonly name: string;
+  readonly state: (typeof STATES)[number] | undefined;
+  /** Through the battery, in either direction; never negative. */
+  readonly watts?: number;
+  readonly volts?: number;
+  readonly amperes?: number;
+  readonly celsius?: number;
+  readonly charge?: number;
+  readonly health?: number;
+  readonly cycles?: number;
+  /** A Mac's own figures for the whole machine, and for what the adapter gives. */
+  readonly systemWatts?: number;
+  readonly adapterWatts?: number;
+}
+
+const MAX_WATTS = 1000;
+
+export function ratio(amount: number | undefined, whole: number | undefined): number | undefined {
+  return amount === undefined || amount < 0 || !whole || whole < 0 ? undefined : amount / whole;
+}
+
+export function batteryReadings(reader: 'battery' | 'ioreg', battery: Battery): Reading[] {
+  const { name: device, state, watts, systemWatts } = battery;
+  const labels = { reader, device };
+  const role = meter('battery', 'system');
+  const discharge: Sensor = { device, domain: 'discharge', maxWatts: MAX_WATTS, role: systemWatts ? undefined : role };
+  const charge: Sensor = { device, domain: 'charge', maxWatts: MAX_WATTS };
+  // Firmware says 0 for the first seconds after unplugging, and no running machine draws that.
+  const flow = (sensor: Sensor, flowing: boolean): Reading[] =>
+    flowing && watts ? power(sensor, watts) : [{ kind: 'dormant', sensor }];
+  return [
+    ...flow(discharge, state === 'discharging'),
+    ...flow(charge, state === 'charging'),
+    ...power({ device, domain: 'system', maxWatts: MAX_WATTS, role }, systemWatts || undefined),
+    ...power({ device, domain: 'adapter', maxWatts: MAX_WATTS }, battery.adapterWatts),
+    ...detail('batteryCharge', labels, battery.charge),
+    ...detail('batteryHealth', labels, battery.health),
+    ...detail('batteryCycles', labels, battery.cycles),
+    ...(state ? STATES : []).flatMap((name) =>
+      detail('batteryState', { ...labels, state: name }, Number(name === state)),
+    ),
+    ...detail('voltage', { ...labels, sensor: 'battery' }, battery.volts),
+    ...detail('current', { ...labels, sensor: 'battery' }, battery.amperes),
+    ...detail('temperature', { ...labels, sensor: 'battery' }, battery.celsius),
+  ];
+}

@@ -1,0 +1,116 @@
+import { LineSplitter } from '../../system/lines.js';
+import { parseDecimal } from '../../system/text.js';
+import { asNumber, asString, dig } from '../../system/values.js';
+
+/** One sample. A column is a header name, a JSON key (dotted for nested ones) or a position counted from 1. */
+export type Row = (column: string) => number | undefined;
+
+export interface RowDecoder {
+  push(chunk: string): Row[];
+  end(): Row[];
+  /** The column names seen so far. */
+  names(): readonly string[];
+}
+
+function byLine(
+  decodeLine: (line: string) => Row | undefined,
+  names: () => readonly string[],
+  finish: () => Row[] = () => [],
+): RowDecoder {
+  const lines = new LineSplitter();
+  const decode = (batch: string[]): Row[] => batch.flatMap((line) => decodeLine(line.trim()) ?? []);
+  // A last line without its newline may have been cut in the middle of a number.
+  return { push: (chunk) => decode(lines.push(chunk)), end: finish, names };
+}
+
+function jsonRow(line: string): { row: Row; names: string[] } | undefined {
+  try {
+    const data = JSON.parse(line) as object;
+    const row: Row = (column) => {
+      const value = dig(data, column) ?? dig(data, ...column.split('.'));
+      return asNumber(value) ?? parseDecimal(asString(value));
+    };
+    return { row, names: Object.keys(data) };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Numbers, CSV or JSON lines. A line of words before the data is its header. */
+export function textDecoder(): RowDecoder {
+  let names: string[] = [];
+  let sawData = false;
+  return byLine(
+    (line) => {
+      if (!line || line.startsWith('#')) return undefined;
+      if (line.startsWith('{')) {
+        const parsed = jsonRow(line);
+        names = parsed?.names ?? names;
+        return parsed?.row;
+      }
+      const separator = line.includes(';') ? ';' : line.includes('\t') ? '\t' : line.includes(',') ? ',' : /\s+/;
+      const cells = line.split(separator).map((cell) => cell.trim().replace(/^"(.*)"$/, '$1'));
+      const values = cells.map(parseDecimal);
+      if (values.every((value) => value === undefined)) {
+        if (!sawData) names = cells;
+        return undefined;
+      }
+      sawData = true;
+      return (column) => values[names.includes(column) ? names.indexOf(column) : Number(column) - 1];
+    },
+    () => names,
+  );
+}
+
+/** One row for each dump of gem5 statistics. */
+export function gem5Decoder(): RowDecoder {
+  let dump: Map<string, number | undefined> | undefined;
+  let names: string[] = [];
+  const close = (): Row | undefined => {
+    const values = dump;
+    dump = undefined;
+    if (!values) return undefined;
+    names = [...values.keys()];
+    return (column) => values.get(column);
+  };
+  return byLine(
+    (line) => {
+      if (line.startsWith('----------')) {
+        const row = close();
+        if (line.includes('Begin')) dump = new Map();
+        return row;
+      }
+      const [key = '', value] = line.split(/\s+/, 2);
+      if (dump && dump.size < 4096 && /^sim_?seconds$|power/i.test(key))
+        dump.set(key === 'sim_seconds' ? 'simSeconds' : key, parseDecimal(value));
+      return undefined;
+    },
+    () => names,
+    () => [close() ?? []].flat(),
+  );
+}
+
+const CAIMAN_COLUMNS = ['power', 'voltage', 'current'];
+const CAIMAN_ROW_BYTES = 12;
+
+/** caiman's file for one port, read as latin1: three little-endian 32-bit numbers for each sample. */
+export function caimanDecoder(): RowDecoder {
+  let rest = '';
+  return {
+    push(chunk) {
+      const bytes = Buffer.from(rest + chunk, 'latin1');
+      const count = Math.floor(bytes.length / CAIMAN_ROW_BYTES);
+      rest = bytes.toString('latin1', count * CAIMAN_ROW_BYTES);
+      return Array.from(
+        { length: count },
+        (_, index): Row =>
+          (column) =>
+            CAIMAN_COLUMNS.includes(column)
+              ? bytes.readUInt32LE(index * CAIMAN_ROW_BYTES + 4 * CAIMAN_COLUMNS.indexOf(column))
+              : undefined,
+      );
+    },
+    end: () => [],
+    names: () => CAIMAN_COLUMNS,
+  };
+}

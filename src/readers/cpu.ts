@@ -1,0 +1,143 @@
+import { existsSync } from 'node:fs';
+import { CpuTimesReader, parseCpuLine, utilisation, type CpuTimes } from '../system/cpu-times.js';
+import { HeldFile, listDirectory, parseInteger, readAttribute } from '../system/files.js';
+import { getOrCreate, sum } from '../system/values.js';
+import { absent, present, type CreateReader } from './reader.js';
+import { series, type Reading, type Series } from './reading.js';
+
+/** A figure made from one file for each CPU. */
+interface Summary {
+  readonly series: Series;
+  readonly files: HeldFile[];
+  readonly combine: (values: number[]) => number;
+}
+
+interface Group {
+  readonly series: Series;
+  readonly cpus: number[];
+  last?: CpuTimes;
+  busyShare?: number;
+}
+
+/** With fewer ticks than this the ratio would be mostly rounding. */
+const SHORTEST_WINDOW_SECONDS = 0.1;
+/** Favoured cores of one design differ by a few percent in capacity; big and little differ by far more. */
+const CAPACITY_STEP = 128;
+
+/** A package, split further only where its cores are of different designs. */
+function groupCpus(root: string, cpus: number[]): Map<string, number[]> {
+  const capacityOf = (cpu: number): number =>
+    Math.round(Number(readAttribute(`${root}/cpu${cpu}/cpu_capacity`) ?? 0) / CAPACITY_STEP);
+  const capacities = new Map(cpus.map((cpu) => [cpu, capacityOf(cpu)]));
+  const classes = [...new Set(capacities.values())].sort((a, b) => a - b);
+  const groups = new Map<string, number[]>();
+  for (const [cpu, capacity] of capacities) {
+    const socket = Math.max(0, parseInteger(readAttribute(`${root}/cpu${cpu}/topology/physical_package_id`)) ?? 0);
+    getOrCreate(
+      groups,
+      `package-${socket}${classes.length > 1 ? `-cluster-${classes.indexOf(capacity)}` : ''}`,
+      () => [],
+    ).push(cpu);
+  }
+  return groups;
+}
+
+function summariesOf(root: string, device: string, cpus: number[]): Summary[] {
+  const held = (file: string, among = cpus): HeldFile[] =>
+    among
+      .map((cpu) => `${root}/cpu${cpu}/${file}`)
+      .filter(existsSync)
+      .map((path) => new HeldFile(path));
+  const idle = `${root}/cpu${cpus[0]}/cpuidle`;
+  // Threads of one core share its count, and all CPUs share the package's.
+  const oneForEachCore = [
+    ...new Map(cpus.map((cpu) => [readAttribute(`${root}/cpu${cpu}/topology/core_id`) ?? cpu, cpu])).values(),
+  ];
+  const summaries: Summary[] = [
+    {
+      series: series('cpuFrequency', { device }),
+      files: held('cpufreq/scaling_cur_freq'),
+      combine: (values) => (sum(values) / values.length) * 1000,
+    },
+    {
+      series: series('cpuThrottles', { device, scope: 'core' }),
+      files: held('thermal_throttle/core_throttle_count', oneForEachCore),
+      combine: sum,
+    },
+    {
+      series: series('cpuThrottles', { device, scope: 'package' }),
+      files: held('thermal_throttle/package_throttle_count').slice(0, 1),
+      combine: sum,
+    },
+    ...listDirectory(idle)
+      .filter((entry) => /^state\d+$/.test(entry))
+      .map((entry): Summary => ({
+        series: series('cpuIdleTime', { device, state: readAttribute(`${idle}/${entry}/name`) ?? entry }),
+        files: held(`cpuidle/${entry}/time`),
+        combine: (values) => sum(values) / values.length / 1e6,
+      })),
+  ];
+  return summaries.filter(({ files }) => files.length > 0);
+}
+
+function updateBusyShare(group: Group, times: CpuTimes): Reading[] {
+  if (!group.last || times.total - group.last.total >= SHORTEST_WINDOW_SECONDS || times.total < group.last.total) {
+    group.busyShare = group.last && utilisation(group.last, times);
+    group.last = times;
+  }
+  return group.busyShare === undefined ? [] : [{ kind: 'detail', series: group.series, value: group.busyShare }];
+}
+
+function cpuLines(stat: string): Map<number, CpuTimes | undefined> {
+  return new Map([...stat.matchAll(/^cpu(\d+) .*/gm)].map(([line, cpu]) => [Number(cpu), parseCpuLine(line)]));
+}
+
+export const create: CreateReader =
+  ({ settings }) =>
+  () => {
+    const root = `${settings['path.sysfs']}/devices/system/cpu`;
+    const stat = new HeldFile(`${settings['path.procfs']}/stat`);
+    const online = [...cpuLines(stat.tryRead() ?? '').keys()];
+    if (online.length === 0) {
+      stat.close();
+      if (process.platform === 'linux') return absent(`${stat.path} lists no CPU`);
+      const whole = new CpuTimesReader(settings['path.procfs']);
+      const group: Group = { series: series('cpuUtilisation', { device: 'package-0' }), cpus: [] };
+      return present({
+        read: (everything) => (everything ? updateBusyShare(group, whole.read() ?? { busy: 0, total: 0 }) : []),
+      });
+    }
+    const layout = [...groupCpus(root, online)];
+    const groups = layout.map(([device, cpus]): Group => ({ series: series('cpuUtilisation', { device }), cpus }));
+    const summaries = layout.flatMap(([device, cpus]) => summariesOf(root, device, cpus));
+    const totals = [
+      [/^ctxt (\d+)/m, series('contextSwitches', {})],
+      [/^intr (\d+)/m, series('interrupts', {})],
+    ] as const;
+    let cpuCount = online.length;
+
+    return present({
+      read(everything) {
+        if (!everything) return [];
+        const text = stat.read();
+        const lines = cpuLines(text);
+        cpuCount = lines.size;
+        const readings = groups.flatMap((group) => {
+          const total = (field: keyof CpuTimes): number => sum(group.cpus.map((cpu) => lines.get(cpu)?.[field] ?? 0));
+          return updateBusyShare(group, { busy: total('busy'), total: total('total') });
+        });
+        for (const { series: target, files, combine } of summaries) {
+          const values = files.map((file) => parseInteger(file.tryRead(32)));
+          if (values.every((value) => value !== undefined))
+            readings.push({ kind: 'detail', series: target, value: combine(values) });
+        }
+        for (const [pattern, target] of totals) {
+          const value = parseInteger(pattern.exec(text)?.[1]);
+          if (value !== undefined) readings.push({ kind: 'detail', series: target, value });
+        }
+        return readings;
+      },
+      changed: () => cpuCount !== online.length,
+      close: () => [stat, ...summaries.flatMap(({ files }) => files)].forEach((file) => file.close()),
+    });
+  };

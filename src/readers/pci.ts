@@ -1,0 +1,23 @@
+import { listDirectory, readAttribute } from '../system/files.js';
+
+/** The sysfs spelling of a PCI address. nvidia-smi prints eight digits of domain, and upper case. */
+export function normalisePciAddress(text: string | undefined): string | undefined {
+  const match = /^([\da-f]{4,8}):([\da-f]{2}:[\da-f]{2}\.\d)$/i.exec(text?.trim() ?? '');
+  return match
+    ? `${parseInt(match[1] ?? '', 16)
+        .toString(16)
+        .padStart(4, '0')}:${match[2]}`.toLowerCase()
+    : undefined;
+}
+
+/** The directories of the devices bound to a PCI driver. */
+export function devicesOfDriver(sysfs: string, driver: string): string[] {
+  return listDirectory(`${sysfs}/bus/pci/drivers/${driver}`)
+    .filter(normalisePciAddress)
+    .map((address) => `${sysfs}/bus/pci/devices/${address}`);
+}
+
+/** Reading this file does not wake the device; reading its sensors does. */
+export function isAsleep(deviceDirectory: string): boolean {
+  return readAttribute(`${deviceDirectory}/power/runtime_status`)?.startsWith('suspend') ?? false;
+}

@@ -1,0 +1,149 @@
+import { errorCode, isDenied } from '../system/errors.js';
+import {
+  HeldFile,
+  listDirectory,
+  parseInteger,
+  readAttribute,
+  readInteger,
+  resolveLink,
+  watchListing,
+} from '../system/files.js';
+import { uniqueNames } from '../system/text.js';
+import { fileFault, isGone } from './file-fault.js';
+import { absent, blocked, present, type CreateReader, type Probe } from './reader.js';
+import { meter, part, series, type Reading, type Role, type Sensor, type Series } from './reading.js';
+
+/** Well above any socket, and well below what a reset taken for a wrap gives. */
+const PACKAGE_MAX_WATTS = 2500;
+const PLATFORM_MAX_WATTS = 20_000;
+/** The smallest real range, 65.5 kJ, lasts 26 s at the ceiling. */
+const LONGEST_PERIOD_SECONDS = 20;
+const ACCESS_FIX =
+  'run "sudo powerexp service install", which gives a powerexp group read access; or until the next boot "sudo chgrp $(id -gn) /sys/class/powercap/*/energy_uj && sudo chmod g+r /sys/class/powercap/*/energy_uj"';
+const MASKED_FIX =
+  "mount the host's /sys read-only at /host/sys (docker run -v /sys:/host/sys:ro) and pass --path.sysfs /host/sys";
+
+interface Zone {
+  readonly sensor: Sensor;
+  readonly file: HeldFile;
+  /** dtpm and SCMI zones give power in place of energy. */
+  readonly givesPower: boolean;
+  readonly range: number | undefined;
+  readonly limits: readonly { readonly series: Series; readonly file: HeldFile }[];
+}
+
+function identify(name: string, parent: string | undefined, isAmd: boolean): Sensor | undefined {
+  const [, socket, die] = /^package-(\d+)(?:-die-(\d+))?$/.exec(parent ?? name) ?? [];
+  if (socket === undefined) {
+    if (!/^psys(-\d+)?$/.test(name)) return { device: parent ?? name, domain: name, maxWatts: PLATFORM_MAX_WATTS };
+    // Each socket's psys zone sees the same platform, so they are alternatives and not a sum.
+    return { device: name, domain: 'psys', role: meter('psys', 'system', name), maxWatts: PLATFORM_MAX_WATTS };
+  }
+  // Older kernels repeat an AMD socket's one counter for each die.
+  if (isAmd && Number(die) > 0) return undefined;
+  const place = die === undefined || isAmd ? socket : `${socket}-die-${die}`;
+  const domain = parent === undefined ? 'package' : name;
+  let role: Role | undefined;
+  if (domain === 'package') role = part('cpu', `cpu:${place}`);
+  if (domain === 'dram') role = part('dram', `dram:${place}`);
+  return { device: `package-${place}`, domain, role, maxWatts: PACKAGE_MAX_WATTS };
+}
+
+function limitsOf(directory: string, files: string[], { device, domain }: Sensor): Zone['limits'] {
+  const unique = uniqueNames();
+  return files.flatMap((file) => {
+    const prefix = /^constraint_\d+(?=_power_limit_uw$)/.exec(file)?.[0];
+    if (!prefix) return [];
+    const limit = unique(readAttribute(`${directory}/${prefix}_name`) || prefix);
+    return [
+      {
+        series: series('powerLimit', { reader: 'rapl', device, domain, limit }),
+        file: new HeldFile(`${directory}/${file}`),
+      },
+    ];
+  });
+}
+
+function findZones(root: string, entries: string[], isAmd: () => boolean): Zone[] {
+  const zones = new Map<string, Zone>();
+  const isCopy = (entry: string): number => Number(!entry.startsWith('intel-rapl:'));
+  for (const entry of entries.toSorted((a, b) => isCopy(a) - isCopy(b))) {
+    const directory = `${root}/${entry}`;
+    const name = readAttribute(`${directory}/name`);
+    if (!name) continue;
+    const parent =
+      entry.split(':').length > 2 ? readAttribute(`${root}/${entry.slice(0, entry.lastIndexOf(':'))}/name`) : undefined;
+    const sensor = identify(name, parent, (parent ?? name).includes('-die-') && isAmd());
+    const files = listDirectory(directory);
+    const valueFile = ['energy_uj', 'power_uw'].find((file) => files.includes(file));
+    const key = `${sensor?.device}\0${sensor?.domain}`;
+    if (!sensor || !valueFile || zones.has(key)) continue;
+    zones.set(key, {
+      sensor,
+      file: new HeldFile(`${directory}/${valueFile}`),
+      givesPower: valueFile === 'power_uw',
+      range: readInteger(`${directory}/max_energy_range_uj`) || undefined,
+      limits: limitsOf(directory, files, sensor),
+    });
+  }
+  return [...zones.values()];
+}
+
+function isZoneDenied({ file }: Zone): boolean {
+  try {
+    file.read(32);
+    return false;
+  } catch (error) {
+    return isDenied(error);
+  }
+}
+
+function probe(sysfs: string, procfs: string): Probe {
+  const root = `${sysfs}/class/powercap`;
+  const listingChanged = watchListing(root);
+  const entries = listDirectory(root).filter((entry) => entry.includes(':'));
+  const zones = findZones(root, entries, () =>
+    /AuthenticAMD|HygonGenuine/.test(readAttribute(`${procfs}/cpuinfo`) ?? ''),
+  );
+  if (zones.length === 0) {
+    return entries.some((entry) => !resolveLink(`${root}/${entry}`))
+      ? blocked('unavailable', 'powercap is masked in this container', MASKED_FIX)
+      : absent('no powercap zones: a VM has none, and a physical machine needs "sudo modprobe intel_rapl_msr"');
+  }
+  if (zones.every(isZoneDenied))
+    return blocked('denied', 'the RAPL counters (energy_uj) are readable by root only', ACCESS_FIX);
+
+  let lostZone = false;
+  const readZone = ({ sensor, file, givesPower, range }: Zone): Reading => {
+    try {
+      const value = parseInteger(file.read(32));
+      if (value === undefined) return fileFault(file.path, undefined);
+      return givesPower
+        ? { kind: 'power', sensor, watts: value / 1e6 }
+        : { kind: 'counter', sensor, microjoules: value, range };
+    } catch (error) {
+      lostZone ||= isGone(errorCode(error));
+      return fileFault(file.path, errorCode(error));
+    }
+  };
+  const limits = zones.flatMap((zone) => zone.limits);
+  return present({
+    longestPeriodSeconds: LONGEST_PERIOD_SECONDS,
+    read(everything) {
+      const readings = zones.map(readZone);
+      if (!everything) return readings;
+      for (const limit of limits) {
+        const microwatts = parseInteger(limit.file.tryRead(32));
+        if (microwatts) readings.push({ kind: 'detail', series: limit.series, value: microwatts / 1e6 });
+      }
+      return readings;
+    },
+    changed: () => lostZone || listingChanged(),
+    close: () => [...zones, ...limits].forEach(({ file }) => file.close()),
+  });
+}
+
+export const create: CreateReader =
+  ({ settings }) =>
+  () =>
+    probe(settings['path.sysfs'], settings['path.procfs']);

@@ -1,0 +1,132 @@
+import type { Meaning } from '../config/schema.js';
+import { cleanLabel } from '../system/text.js';
+
+export const COMPONENTS = ['cpu', 'gpu', 'ane', 'dram', 'other'] as const;
+export type Component = (typeof COMPONENTS)[number];
+export type Coverage = 'wall' | 'system' | 'components';
+
+/** Whole-machine meters, most trusted first. */
+export const METER_TRUST = ['declared', 'bmc', 'board', 'battery', 'psys', 'model'] as const;
+export type MeterTrust = (typeof METER_TRUST)[number];
+
+/** One piece of hardware. Of all sensors that name the same `hardware`, the working one of lowest rank counts. */
+export interface PartRole {
+  readonly kind: 'part';
+  readonly component: Exclude<Component, 'other'>;
+  readonly hardware: string;
+  readonly rank: number;
+  readonly estimated?: boolean;
+}
+
+/** The whole machine. Sensors of one reader with the same `group` are summed. */
+export interface MeterRole {
+  readonly kind: 'meter';
+  readonly trust: MeterTrust;
+  readonly coverage: Exclude<Coverage, 'components'>;
+  readonly group: string;
+  readonly estimated?: boolean;
+}
+
+export type Role = PartRole | MeterRole;
+
+/** A source of power figures. Without a role it is exported and stays out of the total. */
+export interface Sensor {
+  readonly device: string;
+  readonly domain: string;
+  readonly role?: Role;
+  /** Anything above this is a fault of the sensor. */
+  readonly maxWatts?: number;
+}
+
+/** What a reader can report besides power, each in its base unit. */
+export type Quantity =
+  | 'temperature'
+  | 'voltage'
+  | 'current'
+  | 'fan'
+  | 'powerLimit'
+  | 'thermalPressure'
+  | 'gpuInfo'
+  | 'gpuUtilisation'
+  | 'batteryCharge'
+  | 'batteryHealth'
+  | 'batteryCycles'
+  | 'batteryState'
+  | 'cpuUtilisation'
+  | 'cpuFrequency'
+  | 'cpuIdleTime'
+  | 'cpuThrottles'
+  | 'contextSwitches'
+  | 'interrupts';
+
+export interface Series {
+  readonly quantity: Quantity;
+  readonly labels: Readonly<Record<string, string>>;
+  /** The labels' values. Readers give labels in the order that docs/metrics.md lists them. */
+  readonly values: readonly string[];
+  /** Equal for equal quantity and labels. */
+  readonly key: string;
+}
+
+export const FAULT_REASONS = ['denied', 'unavailable', 'timeout', 'exited', 'parse', 'io', 'implausible'] as const;
+export type FaultReason = (typeof FAULT_REASONS)[number];
+
+export interface Problem {
+  readonly reason: FaultReason;
+  readonly message: string;
+  readonly fix?: string;
+}
+
+export interface Detail {
+  readonly kind: 'detail';
+  readonly series: Series;
+  readonly value: number;
+}
+
+/** One sensor failed; the rest of its reader carries on. */
+export interface Fault extends Problem {
+  readonly kind: 'fault';
+  readonly subject: string;
+}
+
+export type PowerReading =
+  | { readonly kind: 'power'; readonly sensor: Sensor; readonly watts: number }
+  | { readonly kind: 'energy'; readonly sensor: Sensor; readonly joules: number; readonly seconds: number }
+  | { readonly kind: 'counter'; readonly sensor: Sensor; readonly microjoules: number; readonly range?: number }
+  /** Rightly silent, as a sleeping GPU or a battery on mains is. The total stays complete. */
+  | { readonly kind: 'dormant'; readonly sensor: Sensor };
+
+export type Reading = PowerReading | Detail | Fault;
+
+export function part(component: PartRole['component'], hardware: string, rank = 0): PartRole {
+  return { kind: 'part', component, hardware, rank };
+}
+
+export function meter(trust: MeterTrust, coverage: MeterRole['coverage'], group: string = trust): MeterRole {
+  return { kind: 'meter', trust, coverage, group };
+}
+
+/** The role that a user's word for a sensor stands for. */
+export function declaredRole(meaning: Meaning, hardware: string): Role | undefined {
+  if (meaning === 'none') return undefined;
+  return meaning === 'host' ? meter('declared', 'wall') : part(meaning, hardware);
+}
+
+export function series(quantity: Quantity, rawLabels: Record<string, string>): Series {
+  const labels = Object.fromEntries(Object.entries(rawLabels).map(([name, value]) => [name, cleanLabel(value)]));
+  const values = Object.values(labels);
+  return { quantity, labels, values, key: [quantity, ...values].join('\0') };
+}
+
+/** A list of one reading, or of none where there is no value. */
+export function detail(quantity: Quantity, labels: Record<string, string>, value: number | undefined): Detail[] {
+  return value === undefined ? [] : [{ kind: 'detail', series: series(quantity, labels), value }];
+}
+
+export function power(sensor: Sensor, watts: number | undefined): PowerReading[] {
+  return watts === undefined ? [] : [{ kind: 'power', sensor, watts }];
+}
+
+export function fault(subject: string, reason: FaultReason, message: string, fix?: string): Fault {
+  return { kind: 'fault', subject, reason, message, fix };
+}

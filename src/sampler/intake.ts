@@ -1,0 +1,77 @@
+import type { ReaderName } from '../config/schema.js';
+import type { Detail, Fault, PowerReading, Reading } from '../readers/reading.js';
+import type { Clock } from '../system/clock.js';
+import type { ReaderHealth } from './health.js';
+import { lifetimeOf, type Sink } from './sink.js';
+
+/** How a batch came: a `read` of power alone, a `read` of everything, a `poll`, or a piece of a `stream`. */
+export type Lane = 'power' | 'read' | 'poll' | 'stream';
+
+const MAX_DETAILS = 10_000;
+/** A sensor that fails now and then is one problem, not a new one each time. */
+const QUIET_PERIODS_TO_CLEAR = 2;
+
+/** Sorts one reader's batches: power goes to the sink, faults to its health, and details are kept while fresh. */
+export class Intake {
+  private readDetails: Detail[] = [];
+  private readonly backgroundDetails = new Map<string, { detail: Detail; until: number }>();
+  private readonly lanesWithValues = new Set<Lane>();
+
+  constructor(
+    private readonly name: ReaderName,
+    private readonly health: ReaderHealth,
+    private readonly sink: Sink,
+    private readonly clock: Clock,
+  ) {}
+
+  accept(lane: Lane, readings: readonly Reading[], periodSeconds: number): void {
+    const now = this.clock.now();
+    const powers: PowerReading[] = [];
+    const details: Detail[] = [];
+    const faults: Fault[] = [];
+    for (const reading of readings) {
+      if (reading.kind === 'detail') details.push(reading);
+      else if (reading.kind === 'fault') faults.push(reading);
+      else powers.push(reading);
+    }
+    const refused = powers.length > 0 ? this.sink.record(this.name, powers, now, periodSeconds) : [];
+    faults.push(...refused);
+
+    if (lane === 'read') this.readDetails = details;
+    else if (lane !== 'power') this.keep(details, now + lifetimeOf(periodSeconds), lane === 'poll');
+
+    const faultLane = lane === 'power' ? 'read' : lane;
+    for (const fault of faults) this.health.noteFault(fault, faultLane, now);
+    if (lane !== 'power') this.health.clearFaults(faultLane, now - QUIET_PERIODS_TO_CLEAR * periodSeconds);
+
+    const [firstFault] = faults;
+    if (details.length + powers.length > refused.length || (!firstFault && lane === 'poll')) {
+      this.lanesWithValues.add(faultLane);
+      this.health.working(this.clock.unix());
+    } else if (firstFault) {
+      // One lost GPU in a stream, or one dead sensor beside working ones, leaves the reader up.
+      if (lane !== 'stream' && (lane !== 'power' || this.readDetails.length === 0))
+        this.lanesWithValues.delete(faultLane);
+      if (this.lanesWithValues.size === 0) this.health.allFaulty(firstFault);
+    }
+  }
+
+  details(now: number): readonly Detail[] {
+    if (this.backgroundDetails.size === 0) return this.readDetails;
+    for (const [key, { until }] of this.backgroundDetails) if (until < now) this.backgroundDetails.delete(key);
+    return [...this.readDetails, ...[...this.backgroundDetails.values()].map(({ detail }) => detail)];
+  }
+
+  /** The reader has failed, so none of its figures stands. */
+  drop(): void {
+    this.readDetails = [];
+    this.backgroundDetails.clear();
+    this.lanesWithValues.clear();
+    this.sink.expire(this.name);
+  }
+
+  private keep(details: Detail[], until: number, replacesAll: boolean): void {
+    if (replacesAll || this.backgroundDetails.size > MAX_DETAILS) this.backgroundDetails.clear();
+    for (const detail of details) this.backgroundDetails.set(detail.series.key, { detail, until });
+  }
+}

@@ -1,0 +1,173 @@
+import type { NamedReader } from '../readers/reader.js';
+import type { Detail } from '../readers/reading.js';
+import type { Clock } from '../system/clock.js';
+import { describeError } from '../system/errors.js';
+import type { Log } from '../system/log.js';
+import type { ReaderStatus } from './health.js';
+import { lifetimeOf, type Sink } from './sink.js';
+import { NEARLY, Supervisor, type Schedule } from './supervisor.js';
+
+export interface SamplerOptions {
+  readonly readers: readonly NamedReader[];
+  readonly intervalSeconds: number;
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly sink: Sink;
+  readonly random?: () => number;
+  /** After the cheap readers have been read: on the timer, or else for a scrape. */
+  readonly onRead: (onTimer: boolean) => void;
+}
+
+const VIEWER_RATE_SECONDS = 1;
+const REFRESH_GAP_SECONDS = 0.5;
+/** How long a model waits to see whether a slower reader measures the CPU. */
+const STAND_IN_WAIT_SECONDS = 2;
+const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
+const STALLED_SECONDS = 10;
+
+/** Owns time: one timer drives every reader. */
+export class Sampler implements Schedule {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly sink: Sink;
+  readonly random: () => number;
+  /** Rises whenever a reading or a state may have changed. */
+  version = 0;
+  private readonly running: Supervisor[] = [];
+  private waitingStandIns: NamedReader[];
+  private viewers = 0;
+  private startedAt = 0;
+  private tickedAt = 0;
+  private dueAt = Infinity;
+  private refreshedAt = -Infinity;
+  private rediscoveredAt = 0;
+  private warmUpAt: number | undefined;
+  private cancelTimer: (() => void) | undefined;
+  private stopped = false;
+
+  constructor(private readonly options: SamplerOptions) {
+    ({ clock: this.clock, log: this.log, sink: this.sink, random: this.random = Math.random } = options);
+    this.waitingStandIns = options.readers.filter(({ standIn, required }) => standIn && !required);
+  }
+
+  start(): void {
+    this.startedAt = this.tickedAt = this.rediscoveredAt = this.clock.now();
+    this.clock.slept();
+    for (const reader of this.options.readers) if (!this.waitingStandIns.includes(reader)) this.launch(reader);
+    this.changed();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.cancelTimer?.();
+    await Promise.all(this.running.map((supervisor) => supervisor.stop()));
+  }
+
+  rate(): number {
+    return Math.min(this.options.intervalSeconds, this.viewers > 0 ? VIEWER_RATE_SECONDS : Infinity);
+  }
+
+  changed(): void {
+    this.version++;
+    if (this.stopped) return;
+    this.chooseStandIn();
+    this.arm();
+  }
+
+  /** Raises the rate to 1 Hz until the returned function is called. */
+  addViewer(): () => void {
+    this.viewers++;
+    this.changed();
+    return () => void this.viewers--;
+  }
+
+  /** Reads every cheap sensor now, unless that was done within `gapSeconds`. Never waits on hardware. */
+  refresh(gapSeconds = REFRESH_GAP_SECONDS): void {
+    const now = this.clock.now();
+    if (now - this.refreshedAt < gapSeconds || this.stopped) return;
+    this.refreshedAt = now;
+    this.readAll(true);
+    this.options.onRead(false);
+  }
+
+  /** Whether the timer still fires. */
+  isAlive(): boolean {
+    return (
+      !this.stopped &&
+      this.clock.now() - this.tickedAt <= Math.max(STALLED_SECONDS, lifetimeOf(this.options.intervalSeconds))
+    );
+  }
+
+  /** Whether every reader has given its first answer, good or bad. */
+  isSettled(): boolean {
+    return this.waitingStandIns.length === 0 && this.running.every(({ health }) => health.state !== 'starting');
+  }
+
+  statuses(): ReaderStatus[] {
+    return this.running.map(({ health }) => health.status());
+  }
+
+  details(now: number): Detail[] {
+    return ([] as Detail[]).concat(...this.running.map(({ intake }) => intake.details(now)));
+  }
+
+  private launch(reader: NamedReader): void {
+    const supervisor = new Supervisor(reader, this);
+    this.running.push(supervisor);
+    // Power needs two readings of a counter, and nobody should wait a long interval for the first figure.
+    this.warmUpAt = this.clock.now() + 1;
+    supervisor.start();
+  }
+
+  private chooseStandIn(): void {
+    const [next, ...rest] = this.waitingStandIns;
+    if (!next) return;
+    const starting = this.running.filter(({ health }) => health.state === 'starting');
+    const mayWait = this.clock.now() - this.startedAt < NEARLY * STAND_IN_WAIT_SECONDS;
+    if (starting.some(({ reader }) => reader.standIn || mayWait)) return;
+    const isCovered =
+      this.sink.measuresCpu() ||
+      this.running.some(({ reader, health }) => reader.standIn && health.state === 'working');
+    this.waitingStandIns = isCovered ? [] : rest;
+    if (!isCovered) this.launch(next);
+  }
+
+  private readAll(everything: boolean): void {
+    if (this.clock.slept()) this.sink.forgetBaselines();
+    for (const supervisor of this.running) supervisor.read(everything);
+    this.version++;
+  }
+
+  private arm(): void {
+    let period = this.waitingStandIns.length > 0 ? Math.min(1, this.rate()) : this.rate();
+    for (const { longestTick } of this.running) period = Math.min(period, longestTick);
+    const dueAt = Math.min(this.tickedAt + period, this.warmUpAt ?? Infinity);
+    if (dueAt >= this.dueAt) return;
+    this.cancelTimer?.();
+    this.dueAt = dueAt;
+    this.cancelTimer = this.clock.after(Math.max(0, dueAt - this.clock.now()), () => this.tick());
+  }
+
+  private tick(): void {
+    const now = (this.tickedAt = this.clock.now());
+    this.dueAt = Infinity;
+    if (this.warmUpAt !== undefined && now >= this.warmUpAt - (1 - NEARLY)) this.warmUpAt = undefined;
+    try {
+      this.readAll(false);
+      const { intervals, shortest, longest } = REDISCOVERY;
+      const rediscover =
+        now - this.rediscoveredAt >= Math.min(longest, Math.max(shortest, intervals * this.options.intervalSeconds));
+      if (rediscover) this.rediscoveredAt = now;
+      for (const supervisor of this.running) {
+        if (rediscover) supervisor.rediscover();
+        supervisor.tick(now);
+      }
+      this.options.onRead(true);
+    } catch (error) {
+      this.log.error({ err: error }, `a sampling round failed: ${describeError(error)}`);
+    }
+    if (this.stopped) return;
+    this.chooseStandIn();
+    this.arm();
+  }
+}

@@ -1,0 +1,223 @@
+import { ReadError, type NamedReader, type Source } from '../readers/reader.js';
+import type { Problem, Reading } from '../readers/reading.js';
+import { Backoff } from '../system/backoff.js';
+import type { Clock } from '../system/clock.js';
+import { describeError, isDenied } from '../system/errors.js';
+import { LineTooLong } from '../system/lines.js';
+import type { Log } from '../system/log.js';
+import { ReaderHealth } from './health.js';
+import { Intake, type Lane } from './intake.js';
+import { lifetimeOf, type Sink } from './sink.js';
+
+/** What a supervisor needs of the sampler. */
+export interface Schedule {
+  readonly clock: Clock;
+  readonly log: Log;
+  readonly sink: Sink;
+  readonly random: () => number;
+  /** The period that readers without their own follow; shorter while someone is watching. */
+  rate(): number;
+  /** Something happened between two ticks. */
+  changed(): void;
+}
+
+const PROBE_TIMEOUT_SECONDS = 120;
+const POLL_TIMEOUT_SECONDS = 10;
+const SHORTEST_QUIET_SECONDS = 5;
+/** A run this long resets the back-off. */
+const HEALTHY_SECONDS = 10;
+/** Timers fire a little early or late; work that is nearly due shares the present tick. */
+export const NEARLY = 0.9;
+
+function problemOf(error: unknown): Problem {
+  if (error instanceof ReadError) return error;
+  return {
+    reason: error instanceof LineTooLong ? 'parse' : isDenied(error) ? 'denied' : 'io',
+    message: describeError(error),
+  };
+}
+
+/** Runs one reader: probes it, keeps one piece of its work in flight, and starts it again after a failure. */
+export class Supervisor {
+  readonly health: ReaderHealth;
+  readonly intake: Intake;
+  private readonly backoff: Backoff;
+  private source: Source | undefined;
+  /** The probe, poll or stream in flight. Nothing new starts until it has settled, even after it is aborted. */
+  private work: { readonly done: Promise<void>; readonly abort: AbortController; deadline: number } | undefined;
+  private wantsProbe = false;
+  private cancelRetry: (() => void) | undefined;
+  private openedAt = 0;
+  private polledAt = -Infinity;
+  private streamRate: number | undefined;
+  private stopped = false;
+
+  constructor(
+    readonly reader: NamedReader,
+    private readonly schedule: Schedule,
+  ) {
+    this.health = new ReaderHealth(reader.name, schedule.log);
+    this.intake = new Intake(reader.name, this.health, schedule.sink, schedule.clock);
+    this.backoff = new Backoff(schedule.random);
+  }
+
+  /** The longest that the sampler may wait between ticks for this reader's sake. */
+  get longestTick(): number {
+    const { source } = this;
+    return Math.min(source?.longestPeriodSeconds ?? Infinity, (source?.poll && source.periodSeconds) || Infinity);
+  }
+
+  start(): void {
+    this.wantsProbe = true;
+    this.advance();
+  }
+
+  read(everything: boolean): void {
+    const { source } = this;
+    if (!source?.read) return;
+    try {
+      this.intake.accept(
+        everything ? 'read' : 'power',
+        source.read(everything),
+        Math.min(this.schedule.rate(), source.longestPeriodSeconds ?? Infinity),
+      );
+    } catch (error) {
+      this.fail('failing', problemOf(error));
+    }
+  }
+
+  tick(now: number): void {
+    const { source, work } = this;
+    if (work && now > work.deadline && !work.abort.signal.aborted) {
+      this.fail('failing', {
+        reason: 'timeout',
+        message: 'no reading came in time',
+        fix: 'it is started again once the stuck read or program has ended',
+      });
+    } else if (source) {
+      if (this.health.state === 'working' && now - this.openedAt >= Math.min(HEALTHY_SECONDS, 3 * this.schedule.rate()))
+        this.health.recovered();
+      if (this.health.state === 'working' && now - this.openedAt >= HEALTHY_SECONDS) this.backoff.reset();
+      if (this.streamRate !== undefined && this.streamRate !== this.schedule.rate()) work?.abort.abort();
+      this.advance();
+    }
+  }
+
+  /** Looks for hardware that has come or gone. A model that did not fit this machine never will. */
+  rediscover(): void {
+    const isDue = this.health.state === 'absent' ? !this.reader.standIn && !this.work : this.source?.changed?.();
+    if (!isDue) return;
+    this.close();
+    this.start();
+  }
+
+  /** Resolves when the work in flight has ended, which a stuck read never does. */
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.cancelRetry?.();
+    this.close();
+    await this.work?.done;
+  }
+
+  private advance(): void {
+    const { source } = this;
+    if (this.work || this.stopped) return;
+    if (this.wantsProbe) {
+      this.wantsProbe = false;
+      this.run(PROBE_TIMEOUT_SECONDS, (signal) => this.probe(signal));
+    } else if (source?.stream) {
+      this.startStream(source, source.stream.bind(source));
+    } else if (source?.poll) {
+      const period = Math.min(source.periodSeconds ?? this.schedule.rate(), source.longestPeriodSeconds ?? Infinity);
+      if (this.schedule.clock.now() - this.polledAt >= NEARLY * period)
+        this.startPoll(source, source.poll.bind(source), period);
+    }
+  }
+
+  private async probe(signal: AbortSignal): Promise<void> {
+    const probe = await this.reader.probe(signal);
+    if (signal.aborted) return probe.state === 'present' ? probe.source.close?.() : undefined;
+    if (probe.state === 'blocked') return this.fail('blocked', probe);
+    if (probe.state === 'absent') {
+      if (!this.reader.required && !this.health.hasWorked) return this.health.absent(probe.message);
+      return this.fail('failing', { reason: 'unavailable', message: probe.message });
+    }
+    if (this.health.state === 'absent') this.health.state = 'starting';
+    this.source = probe.source;
+    this.openedAt = this.schedule.clock.now();
+    this.polledAt = -Infinity;
+    this.read(true);
+  }
+
+  private startPoll(source: Source, poll: NonNullable<Source['poll']>, period: number): void {
+    const started = (this.polledAt = this.schedule.clock.now());
+    this.run(source.timeoutSeconds ?? POLL_TIMEOUT_SECONDS, async (signal) => {
+      const readings = await poll(signal);
+      // A meter that takes longer to answer than its period is as slow as its answers.
+      if (!signal.aborted) this.deliver('poll', readings, Math.max(period, this.schedule.clock.now() - started));
+    });
+  }
+
+  private startStream(source: Source, stream: NonNullable<Source['stream']>): void {
+    const period = source.periodSeconds ?? this.schedule.rate();
+    const quietSeconds = source.timeoutSeconds ?? Math.max(SHORTEST_QUIET_SECONDS, lifetimeOf(period));
+    this.streamRate = source.periodSeconds === undefined ? period : undefined;
+    this.run(Math.max(quietSeconds, source.startSeconds ?? 0), async (signal) => {
+      const emit = (readings: Reading[]): void => {
+        if (signal.aborted) return;
+        if (this.work && readings.some(({ kind }) => kind !== 'fault'))
+          this.work.deadline = this.schedule.clock.now() + quietSeconds;
+        this.deliver('stream', readings, period);
+      };
+      await stream(emit, signal, period);
+      if (signal.aborted) return;
+      this.close();
+      this.wantsProbe = true;
+    });
+  }
+
+  private deliver(lane: Lane, readings: Reading[], period: number): void {
+    // On waking, a reply can come before the next tick notices the sleep.
+    if (this.schedule.clock.slept()) this.schedule.sink.forgetBaselines();
+    this.intake.accept(lane, readings, period);
+    this.schedule.changed();
+  }
+
+  private run(timeoutSeconds: number, task: (signal: AbortSignal) => Promise<void>): void {
+    const abort = new AbortController();
+    const finish = (): void => {
+      this.work = undefined;
+      this.advance();
+      this.schedule.changed();
+    };
+    const done = Promise.resolve()
+      .then(() => (abort.signal.aborted ? undefined : task(abort.signal)))
+      .catch((error: unknown) => {
+        const problem = problemOf(error);
+        if (!abort.signal.aborted)
+          this.fail(problem.reason === 'denied' || problem.reason === 'unavailable' ? 'blocked' : 'failing', problem);
+      })
+      .then(finish);
+    this.work = { done, abort, deadline: this.schedule.clock.now() + timeoutSeconds };
+  }
+
+  private fail(state: 'blocked' | 'failing', problem: Problem): void {
+    const hadSource = this.source !== undefined;
+    this.close();
+    this.intake.drop();
+    this.health.failed(state, problem);
+    this.cancelRetry?.();
+    if (this.stopped) return;
+    this.cancelRetry = this.schedule.clock.after(this.backoff.next(), () => {
+      if (hadSource) this.health.restarts++;
+      this.start();
+    });
+  }
+
+  private close(): void {
+    this.work?.abort.abort();
+    this.source?.close?.();
+    this.source = undefined;
+    this.streamRate = undefined;
+  }
+}

@@ -1,0 +1,73 @@
+import { RATE_RANGES, type Settings } from '../config/schema.js';
+import { describeError, UsageError } from '../system/errors.js';
+import { ProblemLog, type Log } from '../system/log.js';
+import { parseDecimal } from '../system/text.js';
+import { readLiveFile } from '../system/user-files.js';
+import type { Stage } from './monitor.js';
+
+type RateKey = keyof typeof RATE_RANGES;
+
+const JOULES_PER_KWH = 3.6e6;
+const RATE_FILE_LIMIT = 4096;
+
+async function readRateFile(path: string, key: RateKey): Promise<number> {
+  const text = (await readLiveFile(path, RATE_FILE_LIMIT)).text.trim();
+  const [least, most] = RATE_RANGES[key];
+  const value = parseDecimal(text);
+  if (value === undefined || value < least || value > most)
+    throw new Error(`expected one number from ${least} to ${most}, found ${JSON.stringify(text.slice(0, 40))}`);
+  return value;
+}
+
+/** Counts money and carbon. Energy is priced as it is booked, so a later rate never changes the past. */
+export async function createCostStage(settings: Settings, log: Log): Promise<Stage> {
+  const rates: Partial<Record<RateKey, number>> = {};
+  const files: { key: RateKey; path: string; problems: ProblemLog; reading: boolean }[] = [];
+  for (const key of Object.keys(RATE_RANGES) as RateKey[]) {
+    const rate = settings[key];
+    if (!rate || 'value' in rate) {
+      rates[key] = rate?.value;
+      continue;
+    }
+    files.push({ key, path: rate.file, problems: new ProblemLog(log, `--${key}`), reading: false });
+    rates[key] = await readRateFile(rate.file, key).catch((error: unknown) => {
+      throw new UsageError(`--${key} is not a number, and as the file ${rate.file}: ${describeError(error)}`);
+    });
+  }
+  let pricedJoules = 0;
+  let money = 0;
+  let grams = 0;
+  return {
+    read() {
+      for (const file of files.filter(({ reading }) => !reading)) {
+        file.reading = true;
+        void readRateFile(file.path, file.key)
+          .then((value) => {
+            rates[file.key] = value;
+            file.problems.cleared();
+          })
+          .catch((error: unknown) =>
+            file.problems.failed(`${file.path}: ${describeError(error)}; the last good rate stays in force`),
+          )
+          .finally(() => (file.reading = false));
+      }
+    },
+    extend({ joules }) {
+      const { 'price-per-kwh': pricePerKwh, 'carbon-intensity': gramsPerKwh, pue = 1 } = rates;
+      const kilowattHours = (Math.max(0, joules - pricedJoules) / JOULES_PER_KWH) * pue;
+      pricedJoules = joules;
+      money += kilowattHours * (pricePerKwh ?? 0);
+      grams += kilowattHours * (gramsPerKwh ?? 0);
+      return {
+        cost: {
+          currency: settings.currency,
+          pricePerKwh,
+          gramsPerKwh,
+          pue,
+          money: pricePerKwh === undefined ? undefined : money,
+          grams: gramsPerKwh === undefined ? undefined : grams,
+        },
+      };
+    },
+  };
+}

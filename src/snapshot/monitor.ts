@@ -1,0 +1,131 @@
+import type { Settings } from '../config/schema.js';
+import { Ledger } from '../energy/ledger.js';
+import type { HostTotal } from '../energy/totals.js';
+import type { NamedReader } from '../readers/reader.js';
+import { Sampler } from '../sampler/sampler.js';
+import type { Clock } from '../system/clock.js';
+import { CpuTimesReader, utilisation, type CpuTimes } from '../system/cpu-times.js';
+import { describeError } from '../system/errors.js';
+import type { Log } from '../system/log.js';
+import type { Extras, Sample, Snapshot } from './snapshot.js';
+
+/** An optional feature that derives more from the host total. */
+export interface Stage {
+  /** Called right after the cheap sensors, so that its own counters cover the same window. */
+  read?(now: number): void;
+  extend(host: HostTotal, now: number): Extras;
+  close?(): void;
+}
+
+/** Under heavy scraping a sample is built once for this long, unless a reading arrives. */
+const REUSE_SECONDS = 0.25;
+
+/** The sampler and the ledger together: the one thing that outputs talk to. */
+export class Monitor {
+  readonly sampler: Sampler;
+  private readonly ledger: Ledger;
+  private readonly windowSeconds: number;
+  private readonly stages: Stage[] = [];
+  private readonly subscribers = new Set<{ period: number; dueAt: number; listener: (sample: Sample) => void }>();
+  private readonly cpuTimes: CpuTimesReader;
+  private cpuBefore: { at: number; times: CpuTimes } | undefined;
+  private cpuUsage: number | undefined;
+  private readAt: number;
+  private cached: { version: number; at: number; sample: Sample; snapshot?: Snapshot } | undefined;
+
+  constructor(
+    settings: Settings,
+    readers: readonly NamedReader[],
+    private readonly clock: Clock,
+    private readonly log: Log,
+    random?: () => number,
+  ) {
+    this.windowSeconds = Math.min(1, settings.interval);
+    this.ledger = new Ledger(this.windowSeconds, settings.assign, log);
+    this.cpuTimes = new CpuTimesReader(settings['path.procfs']);
+    this.readAt = clock.now();
+    this.sampler = new Sampler({
+      readers,
+      intervalSeconds: settings.interval,
+      clock,
+      log,
+      sink: this.ledger,
+      random,
+      onRead: (onTimer) => this.afterRead(onTimer),
+    });
+  }
+
+  addStage(stage: Stage): void {
+    this.stages.push(stage);
+  }
+
+  start(): void {
+    this.sampler.start();
+    this.afterRead(false);
+  }
+
+  async stop(): Promise<void> {
+    for (const stage of this.stages) stage.close?.();
+    this.cpuTimes.close();
+    await this.sampler.stop();
+  }
+
+  /** Calls back on the sampler's timer, about once in each period. */
+  subscribe(period: number, listener: (sample: Sample) => void): () => void {
+    const subscriber = { period, dueAt: -Infinity, listener };
+    this.subscribers.add(subscriber);
+    return () => void this.subscribers.delete(subscriber);
+  }
+
+  sample(): Sample {
+    return this.current().sample;
+  }
+
+  snapshot(): Snapshot {
+    const current = this.current();
+    return (current.snapshot ??= Object.freeze({
+      ...current.sample,
+      details: this.sampler.details(current.at),
+      readers: this.sampler.statuses(),
+    }));
+  }
+
+  /** A snapshot with the cheap sensors read again, as for a scrape. */
+  freshSnapshot(): Snapshot {
+    this.sampler.refresh();
+    return this.snapshot();
+  }
+
+  private current(): NonNullable<Monitor['cached']> {
+    const now = this.clock.now();
+    const { version } = this.sampler;
+    if (this.cached?.version === version && now - this.cached.at < REUSE_SECONDS) return this.cached;
+    const { host, sensors } = this.ledger.totals(now);
+    const sample: Sample = { unix: this.clock.unix(), age: now - this.readAt, host, sensors, cpuUsage: this.cpuUsage };
+    for (const stage of this.stages) Object.assign(sample, stage.extend(host, now));
+    return (this.cached = { version, at: now, sample: Object.freeze(sample) });
+  }
+
+  private afterRead(onTimer: boolean): void {
+    const now = (this.readAt = this.clock.now());
+    if (!this.cpuBefore || now - this.cpuBefore.at >= 0.9 * this.windowSeconds) {
+      const times = this.cpuTimes.read();
+      this.cpuUsage = times && this.cpuBefore && utilisation(this.cpuBefore.times, times);
+      this.cpuBefore = times && { at: now, times };
+    }
+    for (const stage of this.stages) stage.read?.(now);
+    if (!onTimer) return;
+    // Stages book energy at the shares and rates of this moment, whether or not anyone is looking.
+    if (this.stages.length > 0) this.current();
+    for (const subscriber of this.subscribers) {
+      const { period, dueAt } = subscriber;
+      if (now < dueAt - Math.min(period, this.sampler.rate()) / 4) continue;
+      subscriber.dueAt = now - dueAt < period / 2 ? dueAt + period : now + period;
+      try {
+        subscriber.listener(this.sample());
+      } catch (error) {
+        this.log.error({ err: error }, `an output failed: ${describeError(error)}`);
+      }
+    }
+  }
+}

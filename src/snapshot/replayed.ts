@@ -1,0 +1,39 @@
+import type { Settings } from '../config/schema.js';
+import { Ledger } from '../energy/ledger.js';
+import type { Capture } from '../readers/replay.js';
+import { ReaderHealth } from '../sampler/health.js';
+import { Intake } from '../sampler/intake.js';
+import type { Clock } from '../system/clock.js';
+import type { Log } from '../system/log.js';
+import type { Snapshot } from './snapshot.js';
+
+/** Runs a whole capture through the pipeline at once, on the capture's own time, and gives the state at its end. */
+export function replayAtOnce({ reader, frames, periodSeconds }: Capture, settings: Settings, log: Log): Snapshot {
+  let now = 0;
+  const clock: Clock = {
+    now: () => now,
+    unix: () => Date.now() / 1000,
+    after: () => () => undefined,
+    slept: () => false,
+  };
+  const ledger = new Ledger(Math.min(1, settings.interval), settings.assign, log);
+  const health = new ReaderHealth(reader, log);
+  const intake = new Intake(reader, health, ledger, clock);
+  for (const { at, readings } of frames) {
+    now = at;
+    intake.accept('stream', readings, periodSeconds);
+  }
+  if (!health.hasWorked)
+    health.failed('blocked', {
+      reason: 'unavailable',
+      message: 'the capture holds no complete periodic sample with a reading',
+    });
+  return Object.freeze({
+    unix: clock.unix(),
+    age: 0,
+    ...ledger.totals(now),
+    cpuUsage: undefined,
+    details: intake.details(now),
+    readers: [health.status()],
+  });
+}

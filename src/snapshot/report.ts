@@ -1,0 +1,69 @@
+import type { Amount } from '../energy/totals.js';
+import { componentWatts, type Snapshot } from './snapshot.js';
+
+export const REPORT_FORMAT_VERSION = 1;
+
+const amountOf = ({ watts, joules }: Amount) => ({ power_watts: watts ?? null, energy_joules: joules });
+
+/** The JSON of `/data`, `/ws` and `powerexp read`. The six fields after the version are Joular Core's. */
+export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
+  const { host, cost, cpuUsage } = snapshot;
+  return {
+    format_version: REPORT_FORMAT_VERSION,
+    timestamp: Math.floor(snapshot.unix),
+    cpu_power: componentWatts(snapshot, 'cpu') ?? null,
+    gpu_power: componentWatts(snapshot, 'gpu') ?? null,
+    total_power: host.watts ?? null,
+    cpu_usage: cpuUsage === undefined ? null : cpuUsage * 100,
+    pid_or_app_power: snapshot.targets?.[0]?.watts ?? null,
+    time: snapshot.unix,
+    read_time: snapshot.unix - snapshot.age,
+    start_time: Math.round(performance.timeOrigin) / 1000,
+    hostname: hostname ?? null,
+    version: VERSION,
+    host: {
+      ...amountOf(host),
+      basis: host.basis,
+      coverage: host.coverage,
+      estimated: host.estimated,
+      complete: host.complete,
+      period_seconds: host.periodSeconds,
+      idle_baseline_watts: snapshot.idleWatts ?? null,
+    },
+    components: host.components.map((entry) => ({ component: entry.component, ...amountOf(entry) })),
+    sensors: snapshot.sensors.map((entry) => ({
+      reader: entry.reader,
+      device: entry.device,
+      domain: entry.domain,
+      counted_as: entry.counted ?? null,
+      ...amountOf(entry),
+    })),
+    workloads: snapshot.workloads?.map((entry) => ({ kind: entry.kind, name: entry.name, ...amountOf(entry) })) ?? null,
+    targets: (snapshot.targets ?? []).map((entry) => ({
+      target: entry.target,
+      kind: entry.kind,
+      processes: entry.processes,
+      ...amountOf(entry),
+    })),
+    cost: cost
+      ? {
+          currency: cost.currency,
+          amount: cost.money ?? null,
+          carbon_grams: cost.grams ?? null,
+          price_per_kwh: cost.pricePerKwh ?? null,
+          carbon_grams_per_kwh: cost.gramsPerKwh ?? null,
+          pue: cost.pue,
+        }
+      : null,
+    details: snapshot.details.map(({ series, value }) => ({ quantity: series.quantity, labels: series.labels, value })),
+    readers: snapshot.readers.map(({ name, state, message, fix, faults }) => ({
+      name,
+      state,
+      message: message ?? null,
+      fix: fix ?? null,
+      faults: faults.map((fault) => ({ message: fault.message, fix: fault.fix ?? null })),
+    })),
+  };
+}
+
+export type Report = ReturnType<typeof reportOf>;

@@ -1,0 +1,56 @@
+import type { Amount, HostTotal, SensorAmount } from '../energy/totals.js';
+import type { Component, Detail } from '../readers/reading.js';
+import type { ReaderStatus } from '../sampler/health.js';
+
+export type WorkloadKind =
+  'pod' | 'container' | 'vm' | 'slurm_job' | 'unit' | 'app' | 'idle' | 'unattributed' | 'ended';
+
+export interface WorkloadAmount extends Amount {
+  readonly kind: WorkloadKind;
+  readonly name: string;
+}
+
+export interface TargetAmount extends Amount {
+  readonly target: string;
+  readonly kind: 'pid' | 'app';
+  readonly processes: number;
+}
+
+export interface Cost {
+  readonly currency: string;
+  readonly pricePerKwh: number | undefined;
+  readonly gramsPerKwh: number | undefined;
+  readonly pue: number;
+  readonly money: number | undefined;
+  readonly grams: number | undefined;
+}
+
+/** What optional features add. */
+export interface Extras {
+  readonly workloads?: readonly WorkloadAmount[];
+  readonly targets?: readonly TargetAmount[];
+  readonly idleWatts?: number;
+  readonly cost?: Cost;
+  readonly pushDropped?: number;
+}
+
+/** The power figures at one moment. */
+export interface Sample extends Extras {
+  readonly unix: number;
+  /** Seconds since the cheap sensors were read. */
+  readonly age: number;
+  readonly host: HostTotal;
+  readonly sensors: readonly SensorAmount[];
+  /** From 0 to 1. */
+  readonly cpuUsage: number | undefined;
+}
+
+/** Everything that is known at one moment. Every output reads this and nothing else. */
+export interface Snapshot extends Sample {
+  readonly details: readonly Detail[];
+  readonly readers: readonly ReaderStatus[];
+}
+
+export function componentWatts({ host }: Sample, component: Component): number | undefined {
+  return host.components.find((entry) => entry.component === component)?.watts;
+}

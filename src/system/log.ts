@@ -1,0 +1,41 @@
+import pino from 'pino';
+
+export interface Log {
+  debug(fields: object, message: string): void;
+  info(fields: object, message: string): void;
+  warn(fields: object, message: string): void;
+  error(fields: object, message: string): void;
+}
+
+export async function createLog(level: string, format: 'pretty' | 'json' | undefined): Promise<Log> {
+  const pretty = format ? format === 'pretty' : process.stderr.isTTY;
+  // A log that nobody reads any more must not stop the exporter.
+  process.stderr.on('error', () => undefined);
+  if (!pretty) return pino({ level, base: null, formatters: { level: (label) => ({ level: label }) } }, process.stderr);
+  const { default: prettify } = await import('pino-pretty');
+  const colorize = process.stderr.isTTY === true && !process.env.NO_COLOR;
+  return pino(
+    { level, base: null },
+    prettify({ destination: process.stderr, hideObject: true, colorize, translateTime: 'SYS:HH:MM:ss' }),
+  );
+}
+
+/** Logs a lasting problem once, and once more when it clears. */
+export class ProblemLog {
+  private current: string | undefined;
+
+  constructor(
+    private readonly log: Log,
+    private readonly subject: string,
+  ) {}
+
+  failed(message: string): void {
+    if (message !== this.current) this.log.error({ subject: this.subject }, `${this.subject}: ${message}`);
+    this.current = message;
+  }
+
+  cleared(): void {
+    if (this.current !== undefined) this.log.info({ subject: this.subject }, `${this.subject}: working again`);
+    this.current = undefined;
+  }
+}

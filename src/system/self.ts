@@ -1,0 +1,34 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import type { CommandLine } from './child.js';
+import { resolveLink } from './files.js';
+
+/** Jobs that powerexp runs in a second process of itself. */
+export type HelperName = 'read-files' | 'check-password' | 'make-load';
+
+/** How to run this powerexp again: Node and the bundle, or the self-contained executable alone. */
+export function selfCommand(): CommandLine {
+  const script = SELF_CONTAINED ? undefined : resolveLink(process.argv[1] ?? '');
+  return script ? [process.execPath, script] : [process.execPath];
+}
+
+export function spawnHelper(
+  [program, ...args]: CommandLine,
+  name: HelperName,
+  env: NodeJS.ProcessEnv = {},
+): ChildProcess {
+  const child = spawn(program, [...args, '__helper', name], {
+    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+    env: { ...process.env, ...env },
+    windowsHide: true,
+  });
+  // Owners learn of every failure through 'close'.
+  child.on('error', () => undefined);
+  return child;
+}
+
+/** For a helper. A normal exit would wait for threads that may be stuck in the kernel. */
+export function dieWithParent(): void {
+  const die = (): void => void process.kill(process.pid, 'SIGKILL');
+  process.on('disconnect', die).on('error', die);
+  if (!process.connected) die();
+}

@@ -1,0 +1,61 @@
+const LABEL_LIMIT = 128;
+const DECIMAL = /^[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?$/i;
+
+/** Decodes a file as editors and shells save it: UTF-8 or UTF-16, with or without a mark, and any line ending. */
+export function decodeText(bytes: Buffer): string {
+  const even = bytes.subarray(0, bytes.length - (bytes.length % 2));
+  const [first, second, third, fourth] = bytes;
+  let text: string;
+  if ((first === 0xff && second === 0xfe) || (first && second === 0 && !fourth)) {
+    text = even.toString('utf16le');
+  } else if ((first === 0xfe && second === 0xff) || (first === 0 && second && !third)) {
+    text = Buffer.from(even).swap16().toString('utf16le');
+  } else {
+    text = bytes.toString('utf8');
+  }
+  return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
+}
+
+/** A finite number with a decimal point or comma. Unlike `Number`, an empty string is not 0. */
+export function parseDecimal(text: string | undefined): number | undefined {
+  const trimmed = text?.trim();
+  if (!trimmed || trimmed.length > 64 || !DECIMAL.test(trimmed)) return undefined;
+  const value = Number(trimmed.replace(',', '.'));
+  return Number.isFinite(value) ? value : undefined;
+}
+
+/** Bounds a name from hardware or a user and replaces what no exposition format can carry. */
+export function cleanLabel(text: string): string {
+  const bounded =
+    text.length > LABEL_LIMIT
+      ? Array.from(text.slice(0, 2 * LABEL_LIMIT))
+          .slice(0, LABEL_LIMIT)
+          .join('')
+      : text;
+  return bounded.replace(/[^\P{Cc}\n\t]|\p{Cs}/gu, '\uFFFD');
+}
+
+/** Text that cannot move a terminal's cursor or start a new line. */
+export function printable(text: string): string {
+  return text.replace(/[\n\t]/g, ' ').replace(/\p{Cc}/gu, '\uFFFD');
+}
+
+/** Hands out each name once: a repeat gets `#2`, `#3` and so on. */
+export function uniqueNames(): (name: string) => string {
+  const taken = new Set<string>();
+  return (name) => {
+    const base = cleanLabel(cleanLabel(name).slice(0, LABEL_LIMIT - 8));
+    let candidate = base;
+    for (let count = 2; taken.has(candidate); count++) candidate = `${base}#${count}`;
+    taken.add(candidate);
+    return candidate;
+  };
+}
+
+export function escapeMarkup(text: string): string {
+  return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+export function formatBytes(bytes: number): string {
+  return bytes >= 2 ** 20 ? `${Math.round(bytes / 2 ** 20)} MiB` : `${Math.round(bytes / 1024)} KiB`;
+}
