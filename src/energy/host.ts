@@ -17,9 +17,9 @@ export class Host {
   private readonly meters: Meter[] = [];
   private readonly homes = new Map<Track, Part | Meter>();
   private readonly joules = new Map<Component, number>();
+  private readonly bookedAt = new Map<Component, number>();
   private readonly touched = new Set<Meter>();
   private otherOwner: Meter | undefined;
-  private otherBookedUntil = -Infinity;
   private hasCpuSensor = false;
   private model: { readonly reader: ReaderName; readonly rank: number } | undefined;
 
@@ -45,7 +45,8 @@ export class Host {
       home.take(track, step);
       this.touched.add(home);
     } else if (home && step && this.counts(home, now)) {
-      addTo(this.joules, home.role.component, home.book(track, step, now));
+      const joules = home.book(track, step, now);
+      if (joules !== undefined) this.book(home.role.component, joules, now);
     }
   }
 
@@ -64,13 +65,10 @@ export class Host {
           )
       )
         continue;
-      addTo(
-        this.joules,
-        'other',
-        step.joules * (meter === this.otherOwner ? 1 : shareAfter(this.otherBookedUntil, now, step.seconds)),
-      );
+      const share =
+        meter === this.otherOwner ? 1 : shareAfter(this.bookedAt.get('other') ?? -Infinity, now, step.seconds);
+      this.book('other', step.joules * share, now);
       this.otherOwner = meter;
-      this.otherBookedUntil = now;
     }
     this.touched.clear();
   }
@@ -102,7 +100,12 @@ export class Host {
     }
     const components = COMPONENTS.filter(
       (component) => watts.has(component) || this.joules.has(component) || [...counted.values()].includes(component),
-    ).map((component) => ({ component, watts: watts.get(component), joules: this.joules.get(component) ?? 0 }));
+    ).map((component) => ({
+      component,
+      watts: watts.get(component),
+      joules: this.joules.get(component) ?? 0,
+      bookedAt: this.bookedAt.get(component),
+    }));
     // Once a counter has been shown it must stay.
     for (const { component } of components) addTo(this.joules, component, 0);
     const tracks = [...counted.keys()];
@@ -125,6 +128,11 @@ export class Host {
       ratios: this.ratios(now),
     };
     return { host, counted };
+  }
+
+  private book(component: Component, joules: number, now: number): void {
+    addTo(this.joules, component, joules);
+    this.bookedAt.set(component, now);
   }
 
   private orderOf(counted: SensorAmount['counted']): number {

@@ -30,9 +30,9 @@ export class Part {
     return this.wattsAt(now) === undefined && !this.tracks.some((track) => track.isDormant(now));
   }
 
-  /** Returns the joules that count. */
-  book(track: Track, step: Step, now: number): number {
-    if (track !== this.best(now)) return 0;
+  /** Returns the joules that count, or undefined if a better sensor is doing the counting. */
+  book(track: Track, step: Step, now: number): number | undefined {
+    if (track !== this.best(now)) return undefined;
     const joules = step.joules * (track === this.owner ? 1 : shareAfter(this.bookedUntil, now, step.seconds));
     this.owner = track;
     this.bookedUntil = now;

@@ -15,9 +15,15 @@ export interface SensorAmount extends Amount {
   readonly counted: Component | 'host' | undefined;
 }
 
+export interface ComponentAmount extends Amount {
+  readonly component: Component;
+  /** When energy was last added to `joules`, on the sampler's clock. */
+  readonly bookedAt: number | undefined;
+}
+
 export interface HostTotal extends Amount {
   /** Disjoint; they sum to the host. Empty until some sensor counts. */
-  readonly components: readonly (Amount & { readonly component: Component })[];
+  readonly components: readonly ComponentAmount[];
   /** The hardware behind the components, `other` aside. */
   readonly parts: readonly (Amount & { readonly component: Component; readonly hardware: string })[];
   readonly basis: readonly ReaderName[];

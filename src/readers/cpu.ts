@@ -25,7 +25,7 @@ const SHORTEST_WINDOW_SECONDS = 0.1;
 const CAPACITY_STEP = 128;
 
 /** A package, split further only where its cores are of different designs. */
-function groupCpus(root: string, cpus: number[]): Map<string, number[]> {
+export function groupCpus(root: string, cpus: number[]): Map<string, number[]> {
   const capacityOf = (cpu: number): number =>
     Math.round(Number(readAttribute(`${root}/cpu${cpu}/cpu_capacity`) ?? 0) / CAPACITY_STEP);
   const capacities = new Map(cpus.map((cpu) => [cpu, capacityOf(cpu)]));

@@ -16,7 +16,8 @@ const WHOLE_MACHINE = [
 ];
 /** Listing every sensor takes up to 50 s on some BMCs. */
 const TIMEOUT_SECONDS = 60;
-const ACCESS_FIX = 'run "sudo powerexp service install", whose udev rule gives the powerexp group access to /dev/ipmi0';
+const ACCESS_FIX =
+  'run "sudo powerexp service install --allow-ipmi", whose udev rule gives the powerexp group access to /dev/ipmi0';
 
 /** A BMC without a meter says 0, activated or not. Some say "deactivated" beside a live reading. */
 export function parseDcmi(text: string): number | undefined {

@@ -6,7 +6,11 @@ import { locate, programMissing } from './program.js';
 import { absent, present, ReadError, type CreateReader } from './reader.js';
 import { detail, meter, part, power, type Reading, type Role } from './reading.js';
 
-export type Rails = Map<string, { volts?: number; amperes?: number }>;
+interface Rail {
+  volts?: number;
+  amperes?: number;
+}
+export type Rails = Map<string, Rail>;
 
 const ROLES: Record<string, Role> = {
   VDD_CORE: part('cpu', 'cpu:0'),
@@ -20,7 +24,7 @@ export function parsePmic(text: string): Rails {
   for (const [, name = '', kind, value] of text.matchAll(
     /^ *(\w{1,40})_([AV]) (?:current|volt)\(\d+\)=([\d.]+)[AV]\s*$/gm,
   )) {
-    getOrCreate(rails, name.replace('0V8_SYS', '0V8_SW'), () => ({}))[kind === 'A' ? 'amperes' : 'volts'] =
+    getOrCreate(rails, name.replace('0V8_SYS', '0V8_SW'), (): Rail => ({}))[kind === 'A' ? 'amperes' : 'volts'] =
       parseDecimal(value);
   }
   return rails;

@@ -82,11 +82,11 @@ export class Sampler implements Schedule {
   }
 
   /** Reads every cheap sensor now, unless that was done within `gapSeconds`. Never waits on hardware. */
-  refresh(gapSeconds = REFRESH_GAP_SECONDS): void {
+  refresh(gapSeconds = REFRESH_GAP_SECONDS, everything = true): void {
     const now = this.clock.now();
     if (now - this.refreshedAt < gapSeconds || this.stopped) return;
     this.refreshedAt = now;
-    this.readAll(true);
+    this.readAll(everything);
     this.options.onRead(false);
   }
 

@@ -2,7 +2,7 @@ import { createHash, timingSafeEqual } from 'node:crypto';
 import { statSync } from 'node:fs';
 import type { IncomingMessage, RequestListener, ServerOptions } from 'node:http';
 import { createServer, type Server } from 'node:https';
-import type { TLSSocket } from 'node:tls';
+import type { PeerCertificate, TLSSocket } from 'node:tls';
 import type { Settings } from '../config/schema.js';
 import type { CommandLine } from '../system/child.js';
 import { monotonicSeconds } from '../system/clock.js';
@@ -105,9 +105,7 @@ export class Access {
   private acceptsCertificate(socket: TLSSocket): boolean {
     const { clientAuth = 'NoClientCert', allowedSans = [] } = this.config ?? {};
     if (clientAuth === 'NoClientCert') return true;
-    const certificate = socket.getPeerCertificate() as Partial<ReturnType<TLSSocket['getPeerX509Certificate']>> & {
-      subjectaltname?: string;
-    };
+    const certificate: Partial<PeerCertificate> | null = socket.getPeerCertificate();
     if (!certificate?.raw) return !clientAuth.startsWith('Require') && allowedSans.length === 0;
     if (!clientAuth.includes('Verify')) return true;
     // Node escapes a comma inside a name, so the split is safe.

@@ -41,6 +41,10 @@ const LISTEN_FIXES: Record<string, string> = {
   ENOTFOUND: 'the host name is unknown; correct --addr',
 };
 
+function noSchemas(): never {
+  throw new Error('route schemas are not available in this build');
+}
+
 function refuse(reply: FastifyReply, { status, message, headers = {} }: Refusal): void {
   void reply.code(status).headers(headers).send(`${message}\n`);
 }
@@ -103,6 +107,8 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
   };
   const app = Fastify({
     bodyLimit: 1024,
+    // No route has a schema, so the compilers are left out of the bundle.
+    schemaController: { compilersFactory: { buildValidator: noSchemas, buildSerializer: noSchemas } },
     serverFactory: (handler) =>
       (access?.usesTls ? access.createTlsServer(options, handler) : createServer(options, handler)) as Server,
   });

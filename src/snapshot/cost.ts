@@ -4,6 +4,7 @@ import { ProblemLog, type Log } from '../system/log.js';
 import { parseDecimal } from '../system/text.js';
 import { readLiveFile } from '../system/user-files.js';
 import type { Stage } from './monitor.js';
+import type { Extras } from './snapshot.js';
 
 type RateKey = keyof typeof RATE_RANGES;
 
@@ -20,7 +21,10 @@ async function readRateFile(path: string, key: RateKey): Promise<number> {
 }
 
 /** Counts money and carbon. Energy is priced as it is booked, so a later rate never changes the past. */
-export async function createCostStage(settings: Settings, log: Log): Promise<Stage> {
+export async function createCostStage(
+  settings: Settings,
+  log: Log,
+): Promise<Stage & { extend(host: { joules: number }): Extras }> {
   const rates: Partial<Record<RateKey, number>> = {};
   const files: { key: RateKey; path: string; problems: ProblemLog; reading: boolean }[] = [];
   for (const key of Object.keys(RATE_RANGES) as RateKey[]) {
@@ -52,7 +56,7 @@ export async function createCostStage(settings: Settings, log: Log): Promise<Sta
           .finally(() => (file.reading = false));
       }
     },
-    extend({ joules }) {
+    extend({ joules }: { joules: number }) {
       const { 'price-per-kwh': pricePerKwh, 'carbon-intensity': gramsPerKwh, pue = 1 } = rates;
       const kilowattHours = (Math.max(0, joules - pricedJoules) / JOULES_PER_KWH) * pue;
       pricedJoules = joules;

@@ -30,7 +30,6 @@ export class Monitor {
   private readonly cpuTimes: CpuTimesReader;
   private cpuBefore: { at: number; times: CpuTimes } | undefined;
   private cpuUsage: number | undefined;
-  private readAt: number;
   private cached: { version: number; at: number; sample: Sample; snapshot?: Snapshot } | undefined;
 
   constructor(
@@ -43,7 +42,6 @@ export class Monitor {
     this.windowSeconds = Math.min(1, settings.interval);
     this.ledger = new Ledger(this.windowSeconds, settings.assign, log);
     this.cpuTimes = new CpuTimesReader(settings['path.procfs']);
-    this.readAt = clock.now();
     this.sampler = new Sampler({
       readers,
       intervalSeconds: settings.interval,
@@ -101,13 +99,13 @@ export class Monitor {
     const { version } = this.sampler;
     if (this.cached?.version === version && now - this.cached.at < REUSE_SECONDS) return this.cached;
     const { host, sensors } = this.ledger.totals(now);
-    const sample: Sample = { unix: this.clock.unix(), age: now - this.readAt, host, sensors, cpuUsage: this.cpuUsage };
+    const sample: Sample = { unix: this.clock.unix(), at: now, host, sensors, cpuUsage: this.cpuUsage };
     for (const stage of this.stages) Object.assign(sample, stage.extend(host, now));
     return (this.cached = { version, at: now, sample: Object.freeze(sample) });
   }
 
   private afterRead(onTimer: boolean): void {
-    const now = (this.readAt = this.clock.now());
+    const now = this.clock.now();
     if (!this.cpuBefore || now - this.cpuBefore.at >= 0.9 * this.windowSeconds) {
       const times = this.cpuTimes.read();
       this.cpuUsage = times && this.cpuBefore && utilisation(this.cpuBefore.times, times);

@@ -30,7 +30,7 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     });
   return Object.freeze({
     unix: clock.unix(),
-    age: 0,
+    at: now,
     ...ledger.totals(now),
     cpuUsage: undefined,
     details: intake.details(now),

@@ -17,7 +17,7 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
     cpu_usage: cpuUsage === undefined ? null : cpuUsage * 100,
     pid_or_app_power: snapshot.targets?.[0]?.watts ?? null,
     time: snapshot.unix,
-    read_time: snapshot.unix - snapshot.age,
+    uptime_seconds: snapshot.at,
     start_time: Math.round(performance.timeOrigin) / 1000,
     hostname: hostname ?? null,
     version: VERSION,
@@ -30,7 +30,11 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       period_seconds: host.periodSeconds,
       idle_baseline_watts: snapshot.idleWatts ?? null,
     },
-    components: host.components.map((entry) => ({ component: entry.component, ...amountOf(entry) })),
+    components: host.components.map((entry) => ({
+      component: entry.component,
+      ...amountOf(entry),
+      energy_uptime_seconds: entry.bookedAt ?? null,
+    })),
     sensors: snapshot.sensors.map((entry) => ({
       reader: entry.reader,
       device: entry.device,

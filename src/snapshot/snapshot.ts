@@ -37,8 +37,8 @@ export interface Extras {
 /** The power figures at one moment. */
 export interface Sample extends Extras {
   readonly unix: number;
-  /** Seconds since the cheap sensors were read. */
-  readonly age: number;
+  /** On the sampler's clock, which never steps. */
+  readonly at: number;
   readonly host: HostTotal;
   readonly sensors: readonly SensorAmount[];
   /** From 0 to 1. */

@@ -31,20 +31,3 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
       .trimEnd();
   return cells.map(line).join('\n');
 }
-
-/** A bar on a terminal, and one plain line for each new label elsewhere. */
-export function progressReporter(): { show(share: number, label: string): void; clear(): void } {
-  let lastLabel = '';
-  return {
-    show(share, label) {
-      const filled = Math.round(Math.min(1, share) * 24);
-      if (process.stderr.isTTY)
-        process.stderr.write(`\r\x1b[K[${'#'.repeat(filled).padEnd(24, '.')}] ${printable(label)}`);
-      else if (label !== lastLabel) process.stderr.write(`${printable(label)}\n`);
-      lastLabel = label;
-    },
-    clear() {
-      if (process.stderr.isTTY) process.stderr.write('\r\x1b[K');
-    },
-  };
-}

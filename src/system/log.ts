@@ -11,10 +11,11 @@ export async function createLog(level: string, format: 'pretty' | 'json' | undef
   const pretty = format ? format === 'pretty' : process.stderr.isTTY;
   // A log that nobody reads any more must not stop the exporter.
   process.stderr.on('error', () => undefined);
-  if (!pretty) return pino({ level, base: null, formatters: { level: (label) => ({ level: label }) } }, process.stderr);
+  if (!pretty)
+    return pino<never>({ level, base: null, formatters: { level: (label) => ({ level: label }) } }, process.stderr);
   const { default: prettify } = await import('pino-pretty');
   const colorize = process.stderr.isTTY === true && !process.env.NO_COLOR;
-  return pino(
+  return pino<never>(
     { level, base: null },
     prettify({ destination: process.stderr, hideObject: true, colorize, translateTime: 'SYS:HH:MM:ss' }),
   );

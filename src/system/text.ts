@@ -1,18 +1,16 @@
 const LABEL_LIMIT = 128;
 const DECIMAL = /^[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?$/i;
 
+/** By the byte-order mark or, without one, by where the zero bytes of the first two characters lie. */
+export function encodingOf([first, second, third, fourth]: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
+  if ((first === 0xff && second === 0xfe) || (first && second === 0 && !fourth)) return 'utf-16le';
+  return (first === 0xfe && second === 0xff) || (first === 0 && second && !third) ? 'utf-16be' : 'utf-8';
+}
+
 /** Decodes a file as editors and shells save it: UTF-8 or UTF-16, with or without a mark, and any line ending. */
 export function decodeText(bytes: Buffer): string {
-  const even = bytes.subarray(0, bytes.length - (bytes.length % 2));
-  const [first, second, third, fourth] = bytes;
-  let text: string;
-  if ((first === 0xff && second === 0xfe) || (first && second === 0 && !fourth)) {
-    text = even.toString('utf16le');
-  } else if ((first === 0xfe && second === 0xff) || (first === 0 && second && !third)) {
-    text = Buffer.from(even).swap16().toString('utf16le');
-  } else {
-    text = bytes.toString('utf8');
-  }
+  const encoding = encodingOf(bytes);
+  const text = encoding === 'utf-8' ? bytes.toString() : new TextDecoder(encoding).decode(bytes);
   return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
 }
 

@@ -1,6 +1,6 @@
-import { closeSync, constants, openSync, promises, readSync } from 'node:fs';
+import { accessSync, closeSync, constants, lstatSync, openSync, promises, readSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { describeError, UsageError } from './errors.js';
+import { describeError, Failure, UsageError } from './errors.js';
 import { READ_FLAGS } from './files.js';
 import { decodeText, formatBytes } from './text.js';
 import { dig } from './values.js';
@@ -86,4 +86,23 @@ export async function writeAtomically(path: string, content: string | Buffer, mo
     await promises.rm(temporary, { force: true }).catch(() => undefined);
     throw error;
   }
+}
+
+/** Fails before the work, where the file for its result could not be written after it. */
+export function checkWritable(path: string): void {
+  try {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (stats?.isDirectory()) throw new Error('it is a directory');
+    accessSync(stats ? path : dirname(path), constants.W_OK);
+  } catch (error) {
+    throw new UsageError(`cannot write to ${path}: ${describeError(error)}; choose another file`);
+  }
+}
+
+/** Writes a file that the user named: whole or not at all, unless it is a link, a pipe or a device such as /dev/stdout. */
+export async function saveResult(path: string, content: string): Promise<void> {
+  const isPlain = lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? true;
+  await (isPlain ? writeAtomically(path, content) : promises.writeFile(path, content)).catch((error: unknown) => {
+    throw new Failure(`cannot write to ${path}: ${describeError(error)}`);
+  });
 }

@@ -15,7 +15,7 @@ const LONGEST_PERIOD_SECONDS = 60;
 /** Chips with nothing to integrate are polled at every third interval. */
 const CONTEXT_PERIODS = 3;
 
-function wantedChips(settings: Settings): Chip[] {
+export function wantedChips(settings: Settings): Chip[] {
   const patterns = settings['hwmon.exclude'].map(
     (glob) => new RegExp(`^${glob.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')}$`, 's'),
   );

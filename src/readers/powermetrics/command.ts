@@ -1,6 +1,9 @@
+import { resolve } from 'node:path';
+import type { Settings } from '../../config/schema.js';
+
 /** The only argument lists that powerexp ever runs as root. The sudoers rule names each of them in full. */
 
-export const POWERMETRICS = '/usr/bin/powermetrics';
+const POWERMETRICS = '/usr/bin/powermetrics';
 /** The child ends by itself after this many samples, in case nothing else can end it. */
 export const SAMPLES_PER_CHILD = 3600;
 const PERIODS_MS = [100, 1000, 5000] as const;
@@ -13,6 +16,13 @@ export function periodFor(intervalSeconds: number): number {
 
 export function powermetricsArguments(periodMs: number, samplers: string): string[] {
   return ['-f', 'plist', '-b', '0', '-i', String(periodMs), '-n', String(SAMPLES_PER_CHILD), '-s', samplers];
+}
+
+/** Through sudo, unless this is root already. */
+export function powermetricsCommand(settings: Settings): { program: string; sudo: string | undefined } {
+  // Never looked up in PATH: whatever this names runs as root.
+  const program = resolve(settings['path.powermetrics'] ?? POWERMETRICS);
+  return { program, sudo: process.geteuid?.() === 0 ? undefined : resolve(settings['path.sudo'] ?? '/usr/bin/sudo') };
 }
 
 export function allArgumentLists(): string[][] {

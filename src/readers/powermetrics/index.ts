@@ -1,5 +1,4 @@
 import { spawn } from 'node:child_process';
-import { resolve } from 'node:path';
 import {
   describeExit,
   isExecutable,
@@ -11,7 +10,7 @@ import {
 import { sleep } from '../../system/clock.js';
 import { programMissing } from '../program.js';
 import { blocked, present, ReadError, type CreateReader, type Source } from '../reader.js';
-import { periodFor, POWERMETRICS, powermetricsArguments, SAMPLER_SETS, SAMPLES_PER_CHILD } from './command.js';
+import { periodFor, powermetricsArguments, powermetricsCommand, SAMPLER_SETS, SAMPLES_PER_CHILD } from './command.js';
 import { PowermetricsParser } from './parse.js';
 import { readingsOf, type MacSample } from './sample.js';
 
@@ -56,9 +55,7 @@ async function waitForOrphan(program: string, signal: AbortSignal): Promise<void
 }
 
 export const create: CreateReader = ({ settings, interactive }) => {
-  // Never looked up in PATH: whatever this names runs as root.
-  const program = resolve(settings['path.powermetrics'] ?? POWERMETRICS);
-  const sudo = process.geteuid?.() === 0 ? undefined : resolve(settings['path.sudo'] ?? '/usr/bin/sudo');
+  const { program, sudo } = powermetricsCommand(settings);
   const periodMs = periodFor(settings.interval);
   let samplerSet = process.arch === 'arm64' ? 1 : 0;
   let mayPrompt = interactive;

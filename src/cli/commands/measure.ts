@@ -1,0 +1,136 @@
+import { hostname } from 'node:os';
+import type { Settings } from '../../config/schema.js';
+import { decimal, duration, integer } from '../../config/types.js';
+import { renderHtml } from '../../measure/html.js';
+import { openPerf, type Perf } from '../../measure/perf.js';
+import { Recorder } from '../../measure/recorder.js';
+import { resultOf, type Circumstances, type Limits, type Result } from '../../measure/result.js';
+import { renderSamples } from '../../measure/samples-csv.js';
+import { Series } from '../../measure/series.js';
+import { renderSummary } from '../../measure/summary.js';
+import { trialsOf } from '../../measure/sweep.js';
+import type { RemoteOptions } from '../../outputs/remote.js';
+import { createCostStage } from '../../snapshot/cost.js';
+import type { Report } from '../../snapshot/report.js';
+import type { CommandLine } from '../../system/child.js';
+import { Failure } from '../../system/errors.js';
+import { Foreground, statusOfSignal } from '../../system/foreground.js';
+import { createLog } from '../../system/log.js';
+import { checkWritable, saveResult } from '../../system/user-files.js';
+import { statusOfVerdicts } from '../../system/verdict.js';
+import { openFeed } from '../feed.js';
+import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
+import type { Define } from '../program.js';
+import { explainNoReading, settingsWith } from '../session.js';
+import { warn } from '../terminal.js';
+
+interface Options extends Partial<RemoteOptions>, Limits {
+  readonly runs: number;
+  readonly warmup: number;
+  readonly sweep?: string[];
+  readonly settle?: boolean;
+  readonly settleTimeout?: number;
+  readonly perf?: boolean;
+  readonly json?: string;
+  readonly samples?: string;
+  readonly html?: string;
+}
+
+const REMOTE_PERIOD_SECONDS = 0.25;
+
+/** The user's own rates, or else the exporter's. */
+async function ratesOf(settings: Settings, { cost }: Report): Promise<Circumstances['rates']> {
+  if (settings['price-per-kwh'] ?? settings['carbon-intensity'])
+    return (await createCostStage(settings, await createLog('silent', 'json'))).extend({ joules: 0 }).cost;
+  return cost
+    ? {
+        currency: cost.currency,
+        pricePerKwh: cost.price_per_kwh ?? undefined,
+        gramsPerKwh: cost.carbon_grams_per_kwh ?? undefined,
+        pue: cost.pue,
+      }
+    : undefined;
+}
+
+async function perfIfWorking(settings: Settings): Promise<Perf | undefined> {
+  const perf = await openPerf(settings['path.perf']);
+  return typeof perf === 'string' ? void warn(`measuring without --perf: ${perf}`) : perf;
+}
+
+async function publish(result: Result, series: Series, { json, samples, html }: Options): Promise<void> {
+  process.stderr.write(`${renderSummary(result)}\n`);
+  series.warnings.forEach(warn);
+  if (json) await saveResult(json, `${JSON.stringify(result, undefined, 2)}\n`);
+  if (samples) await saveResult(samples, renderSamples(series.runs));
+  if (html) await saveResult(html, renderHtml(result, series.runs));
+}
+
+async function measure(command: CommandLine, options: Options, settings: Settings): Promise<number> {
+  const trials = trialsOf(command, options.sweep ?? []);
+  for (const path of [options.json, options.samples, options.html]) if (path) checkWritable(path);
+  const foreground = new Foreground();
+  const { stop } = foreground;
+  const feed = await openFeed(settings, options, stop);
+  let perf: Perf | undefined;
+  try {
+    const report = await feed.read();
+    if (report.host.power_watts === null && !stop.aborted) throw new Failure(explainNoReading(report));
+    const rates = await ratesOf(settings, report);
+    perf = options.perf ? await perfIfWorking(settings) : undefined;
+    const plan = {
+      trials,
+      runs: options.runs,
+      warmup: options.warmup,
+      settleSeconds: options.settleTimeout ?? (options.settle ? 30 : 0),
+      idleWatts: settings['cpu-idle-baseline'] ?? report.host.idle_baseline_watts ?? undefined,
+      isThisMachine: (report.hostname ?? hostname()) === hostname(),
+    };
+    const series = new Series(
+      plan,
+      new Recorder(feed.read, feed.isRemote, feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval, report),
+      foreground,
+      perf,
+    );
+    const outcome = await series.run().catch((error: unknown) => error as Error);
+    const interrupted = stop.aborted || outcome !== 0;
+    const result =
+      series.runs.length > 0
+        ? resultOf(
+            series.runs.map(({ run }) => run),
+            { command, report, rates, limits: options, interrupted },
+          )
+        : undefined;
+    if (result) await publish(result, series, options);
+    if (outcome instanceof Error) throw outcome;
+    if (outcome !== 0) return outcome;
+    // A command that caught the signal and exited with 0 has the last word, unless more runs were due.
+    if (stop.aborted && series.runs.length < trials.length * options.runs)
+      return statusOfSignal(stop.reason as NodeJS.Signals);
+    return statusOfVerdicts(result?.variants.flatMap(({ limits }) => limits.map(({ verdict }) => verdict)) ?? []);
+  } finally {
+    perf?.close();
+    await feed.close();
+  }
+}
+
+export const define: Define = (command, exit) => {
+  command
+    .usage('[options] -- COMMAND [ARG...]')
+    .argument('<command...>', 'The command to run')
+    .option('--runs <N>', 'How many times to run it', checked(integer(1, 10_000)), 1)
+    .option('--warmup <N>', 'Runs beforehand that do not count', checked(integer(0, 10_000)), 0)
+    .option('--sweep <NAME=A,B,C>', 'Measure with each value in place of {NAME} (repeatable)', repeated(String))
+    .option('--settle', 'Wait for idle power before each run, for 30s at most')
+    .option('--settle-timeout <DURATION>', 'The same, with another limit', checked(duration('1s', '1h')))
+    .option('--perf', 'Count instructions and cycles, where perf works')
+    .option('--max-joules <N>', 'Limit on the energy: exit with 3 above it, 4 if undecided', checked(decimal(0, 1e15)))
+    .option('--max-watts <N>', 'The same for the mean power', checked(decimal(0, 1e9)))
+    .option('--json <FILE>', 'Write every run, the machine and its meters')
+    .option('--samples <FILE>', 'Write the power samples as CSV')
+    .option('--html <FILE>', 'Write a self-contained report with the power curve');
+  addRemoteOptions(command);
+  const given = addSettings(command, 'readers', (key) => /^(cpu-idle-baseline|price|currency|carbon|pue)/.test(key));
+  command.action(async (words: CommandLine, options: Options) =>
+    exit(await measure(words, options, settingsWith(await given(), { interval: '100ms', 'log-level': 'warn' }))),
+  );
+};

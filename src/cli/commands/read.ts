@@ -1,0 +1,48 @@
+import { hostname } from 'node:os';
+import type { Settings } from '../../config/schema.js';
+import { Exposition } from '../../metrics/exposition.js';
+import { renderTable } from '../../outputs/table.js';
+import { reportOf } from '../../snapshot/report.js';
+import type { Snapshot } from '../../snapshot/snapshot.js';
+import { Failure } from '../../system/errors.js';
+import { createLog } from '../../system/log.js';
+import { cleanLabel } from '../../system/text.js';
+import { addSettings, formatOption } from '../options.js';
+import type { Define } from '../program.js';
+import { explainNoReading, firstReading, openSession, settingsWith } from '../session.js';
+import { print, printJson, stopSignal, write } from '../terminal.js';
+
+async function replay(path: string, settings: Settings): Promise<Snapshot> {
+  const [{ loadCapture }, { replayAtOnce }] = await Promise.all([
+    import('../../readers/replay.js'),
+    import('../../snapshot/replayed.js'),
+  ]);
+  return replayAtOnce(
+    loadCapture(path, settings.interval),
+    settings,
+    await createLog(settings['log-level'], settings['log-format']),
+  );
+}
+
+async function readHardware(settings: Settings): Promise<Snapshot> {
+  const session = await openSession(settings);
+  return firstReading(session, stopSignal()).finally(() => session.close());
+}
+
+export const define: Define = (command) => {
+  command.addOption(formatOption('table', 'json', 'prometheus'));
+  const given = addSettings(command, 'readers', (key) =>
+    ['readers', 'replay', 'workloads', 'pid', 'app'].includes(key),
+  );
+  command.action(async ({ format }: { format: string }) => {
+    const settings = settingsWith(await given(), { interval: '1s', 'log-level': 'warn' });
+    const snapshot = await (settings.replay ? replay(settings.replay, settings) : readHardware(settings));
+    const name = settings['hostname-label'] ? cleanLabel(hostname()) : undefined;
+    const hasPower = [snapshot.host, ...snapshot.sensors].some(({ watts }) => watts !== undefined);
+    if (format === 'json') await printJson(reportOf(snapshot, name));
+    else if (format === 'prometheus')
+      await write(await new Exposition(name, settings.compat.includes('power_usage')).render(snapshot, 'text'));
+    else await print(renderTable(reportOf(snapshot, name)));
+    if (!hasPower) throw new Failure(explainNoReading(snapshot));
+  });
+};

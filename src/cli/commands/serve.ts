@@ -1,0 +1,62 @@
+import { parseSettings } from '../../config/load.js';
+import type { Settings } from '../../config/schema.js';
+import { startServer } from '../../server/server.js';
+import { describeTotal } from '../../snapshot/wording.js';
+import { within } from '../../system/clock.js';
+import { selfCommand } from '../../system/self.js';
+import { addSettings } from '../options.js';
+import { openOutputs } from '../outputs.js';
+import type { Define } from '../program.js';
+import { openSession, settled, type Session } from '../session.js';
+import { aborted, stopSignal } from '../terminal.js';
+
+const ANNOUNCE_WITHIN_SECONDS = 2;
+const FLUSH_SECONDS = 7;
+
+function announce({ monitor, log }: Session, url: string): void {
+  const { host, readers } = monitor.snapshot();
+  const starting = readers.filter(({ state }) => state === 'starting').map(({ name }) => name);
+  const waiting =
+    starting.length > 0 ? `waiting for ${starting.join(', ')}` : 'no host total; "powerexp doctor" shows why';
+  log.info(
+    { url, basis: host.basis },
+    `powerexp ${VERSION} listening on ${url}, ${host.basis.length > 0 ? describeTotal(host, host.components) : waiting}`,
+  );
+  const unsubscribe = monitor.subscribe(1, (sample) => {
+    if (sample.host.basis.length === 0) return;
+    unsubscribe();
+    if (sample.host.estimated)
+      log.warn(
+        {},
+        'the total is an estimate. For a measurement, see "powerexp doctor"; a VM can read its share from its host with --power-file',
+      );
+  });
+}
+
+async function serve(settings: Settings): Promise<void> {
+  const stop = stopSignal();
+  const session = await openSession(settings);
+  const { monitor, log, hostname } = session;
+  const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];
+  const access = isGuarded
+    ? new (await import('../../server/access.js')).Access(settings, selfCommand(), log)
+    : undefined;
+  const outputs = await openOutputs(session);
+  const server = await startServer({ settings, monitor, hostname, access, log });
+  // Only now: a busy port must not leave a privileged child behind.
+  monitor.start();
+  await settled(session, ANNOUNCE_WITHIN_SECONDS, stop);
+  announce(session, server.url);
+  await aborted(stop);
+  log.debug({}, `stopping on ${String(stop.reason)}`);
+  server.close();
+  await Promise.all([
+    session.close(),
+    within(FLUSH_SECONDS, Promise.allSettled(outputs.map((output) => output.close()))),
+  ]);
+}
+
+export const define: Define = (command) => {
+  const given = addSettings(command, 'daemon', () => true);
+  command.action(async () => serve(parseSettings(await given())));
+};

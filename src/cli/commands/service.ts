@@ -1,0 +1,143 @@
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { Option, type Command } from 'commander';
+import type { Settings } from '../../config/schema.js';
+import { Executor } from '../../service/executor.js';
+import { answeringUrl, statusAt } from '../../service/health.js';
+import { Installer } from '../../service/install.js';
+import { launchd } from '../../service/launchd.js';
+import { attempt, type Manager } from '../../service/plan.js';
+import { systemd } from '../../service/systemd.js';
+import { findProgram } from '../../system/child.js';
+import { sleep } from '../../system/clock.js';
+import { Failure, UsageError } from '../../system/errors.js';
+import { selfCommand } from '../../system/self.js';
+import { addSettings } from '../options.js';
+import type { Define } from '../program.js';
+import { print } from '../terminal.js';
+
+interface Options {
+  readonly manager: string;
+  readonly system?: boolean;
+  readonly dryRun?: boolean;
+  readonly root?: string;
+  readonly allowIpmi?: boolean;
+}
+
+interface Service {
+  readonly manager: Manager;
+  readonly executor: Executor;
+  readonly installer: Installer;
+}
+
+const START_SECONDS = 20;
+
+function serviceOf({ manager: name, system = false, dryRun = false, root }: Options, changes: boolean): Service {
+  const manager = name === 'launchd' ? launchd(system) : systemd();
+  const executor = new Executor(root === undefined ? undefined : resolve(root), dryRun, (text) => void print(text));
+  if (changes && executor.isLive) {
+    const isRoot = process.geteuid?.() === 0;
+    if (name === 'systemd' && !existsSync('/run/systemd/system'))
+      throw new Failure(
+        'systemd is not running here; start "powerexp" from your init system or container, or see the files with --dry-run',
+      );
+    if (manager.needsRoot && !isRoot)
+      throw new Failure(`this needs root; run the same with sudo, as in: sudo ${selfCommand().join(' ')} service ...`);
+    if (!manager.needsRoot && isRoot)
+      throw new UsageError('a LaunchAgent belongs to a user; run this without sudo, or add --system');
+  }
+  // The service's own user must be able to read what is installed.
+  process.umask(0o022);
+  return { manager, executor, installer: new Installer(manager, executor) };
+}
+
+async function requireInstalled({ installer }: Service): Promise<Settings> {
+  const settings = await installer.installedSettings();
+  if (!settings) throw new Failure('the service is not installed; run "powerexp service install"');
+  return settings;
+}
+
+async function confirmStart({ manager, executor }: Service, settings: Settings): Promise<void> {
+  if (!executor.isLive) return;
+  const url = await answeringUrl(settings, START_SECONDS);
+  // Another program on the port may have answered, while ours is about to give up.
+  await sleep(1);
+  if (!url || !(await manager.isRunning()))
+    throw new Failure(
+      `the service did not come up${url ? `, and something else answers at ${url}` : ''}; "${manager.logHint}" shows why`,
+    );
+  await print(`powerexp is running at ${url}`);
+}
+
+async function showStatus(service: Service): Promise<number> {
+  const [isRunning, url] = await Promise.all([
+    service.manager.isRunning(),
+    answeringUrl(await requireInstalled(service), 0),
+  ]);
+  const reading = url && (await statusAt(url, '/ready')) === 200 ? 'fresh' : 'none; see "powerexp doctor"';
+  await print(
+    [
+      `Service:  ${isRunning ? 'running' : 'stopped'}`,
+      `Answers:  ${url ?? 'no'}`,
+      `Reading:  ${reading}`,
+      `Settings: ${service.manager.configFile}`,
+      `Log:      ${service.manager.logHint}`,
+    ].join('\n'),
+  );
+  return isRunning && url ? 0 : 1;
+}
+
+async function openPage(service: Service): Promise<void> {
+  const url = await answeringUrl(await requireInstalled(service), 0);
+  if (!url) throw new Failure('the service does not answer; run "powerexp service start"');
+  await print(url);
+  const opener = findProgram(process.platform === 'darwin' ? 'open' : 'xdg-open');
+  if (opener) service.executor.apply([attempt(opener, url)]);
+}
+
+export const define: Define = (command, exit) => {
+  command.enablePositionalOptions();
+  const add = (name: string, description: string): Command =>
+    command
+      .command(name)
+      .description(description)
+      .option('--system', 'On a Mac: a LaunchDaemon under its own user, in place of a LaunchAgent')
+      .option('--dry-run', 'Print every file and command, and change nothing')
+      .option('--root <DIR>', 'Keep the files under this folder, and run no command')
+      .addOption(
+        new Option('--manager <NAME>', 'The service manager')
+          .choices(['systemd', 'launchd'])
+          .default(process.platform === 'darwin' ? 'launchd' : 'systemd'),
+      );
+
+  const install = add('install', 'Install or update the service, and start it').option(
+    '--allow-ipmi',
+    'Let the service use /dev/ipmi0, which is full control of the BMC',
+  );
+  const given = addSettings(install, 'daemon', (key) => key === 'addr');
+  install.action(async (options: Options) => {
+    const service = serviceOf(options, true);
+    await confirmStart(
+      service,
+      await service.installer.install(await given(), selfCommand(), options.allowIpmi === true),
+    );
+  });
+  add('uninstall', 'Stop the service and remove all that install added').action(async (options: Options) => {
+    const words = serviceOf(options, true).installer.uninstall();
+    if (!options.dryRun) await print(words);
+  });
+  add('start', 'Start the service').action(async (options: Options) => {
+    const service = serviceOf(options, true);
+    const settings = options.dryRun ? undefined : await requireInstalled(service);
+    service.executor.apply(service.manager.start);
+    if (settings) await confirmStart(service, settings);
+  });
+  add('stop', 'Stop the service until the next start or boot').action((options: Options) => {
+    const { executor, manager } = serviceOf(options, true);
+    executor.apply(manager.stop);
+  });
+  add('status', 'Show whether the service runs and answers').action(async (options: Options) =>
+    exit(await showStatus(serviceOf(options, false))),
+  );
+  add('open', 'Open the live page').action((options: Options) => openPage(serviceOf(options, false)));
+};

@@ -1,0 +1,133 @@
+import { Option } from 'commander';
+import { integer } from '../../config/types.js';
+import type { RemoteOptions } from '../../outputs/remote.js';
+import { linesOf, plainLine, WatchScreen, type Focus } from '../../outputs/watch-view.js';
+import { COMPONENTS } from '../../readers/reading.js';
+import type { Report } from '../../snapshot/report.js';
+import { monotonicSeconds, sleep } from '../../system/clock.js';
+import { Failure, UsageError } from '../../system/errors.js';
+import { cleanLabel } from '../../system/text.js';
+import { openFeed, type Feed } from '../feed.js';
+import { addRemoteOptions, addSettings, checked } from '../options.js';
+import type { Define } from '../program.js';
+import { explainNoReading, settingsWith } from '../session.js';
+import { print, stopSignal } from '../terminal.js';
+
+interface Options extends Partial<RemoteOptions> {
+  readonly numeric?: boolean;
+  readonly component?: string;
+  readonly count?: number;
+}
+
+/** `show` resolves to false when nobody is reading any more. */
+interface View {
+  show(next: Report | Failure): Promise<boolean>;
+  close?(): void;
+}
+
+function lineView(focus: Focus, numeric: boolean): View {
+  let problem: string | undefined;
+  const warn = (message: string | undefined): Promise<boolean> => {
+    if (message && message !== problem) process.stderr.write(`powerexp: ${message}\n`);
+    problem = message;
+    return Promise.resolve(true);
+  };
+  return {
+    async show(next) {
+      if (next instanceof Failure) return warn(next.message);
+      const watts = linesOf(next, focus)[0]?.watts ?? undefined;
+      await warn(watts === undefined ? 'there is no reading at present' : undefined);
+      if (numeric) return watts === undefined || print(watts.toFixed(2));
+      return print(plainLine(next, focus));
+    },
+  };
+}
+
+function screenView(focus: Focus, quit: () => void): View {
+  const { stdin, stdout } = process;
+  const screen = new WatchScreen(focus, !process.env.NO_COLOR);
+  const draw = (): void =>
+    void stdout.write(`\x1b[H${screen.render(stdout.columns || 80, stdout.rows || 24).join('\x1b[K\r\n')}\x1b[K\x1b[J`);
+  const close = (): void => {
+    process.off('exit', close);
+    stdout.off('resize', draw).write('\x1b[?25h\x1b[?1049l');
+    if (stdin.isTTY) stdin.setRawMode(false);
+  };
+  process.on('exit', close);
+  stdout.on('resize', draw).write('\x1b[?1049h\x1b[?25l');
+  // In raw mode Ctrl-C and Ctrl-D are ordinary keys.
+  if (stdin.isTTY)
+    stdin.setRawMode(true).on('data', (keys) => ['q', 'Q', '\x03', '\x04'].some((key) => keys.includes(key)) && quit());
+  return {
+    show(next) {
+      screen.update(next);
+      draw();
+      return Promise.resolve(true);
+    },
+    close,
+  };
+}
+
+function checkFocus(report: Report, { component, targets }: Focus): void {
+  if (report.components.length === 0) throw new Failure(explainNoReading(report));
+  const missing = targets.find((name) => !report.targets.some(({ target }) => target === name));
+  if (missing)
+    throw new UsageError(`that exporter does not follow "${missing}"; start it with the same --pid or --app`);
+  if (component && !report.components.some((entry) => entry.component === component))
+    throw new Failure(`nothing measures the ${component} here; "powerexp doctor" shows why`);
+}
+
+async function follow(
+  feed: Feed,
+  first: Report,
+  view: View,
+  period: number,
+  count: number,
+  stop: AbortSignal,
+): Promise<void> {
+  let next: Report | Failure = first;
+  for (let shown = 1, dueAt = monotonicSeconds(); (await view.show(next)) && shown < count; shown++) {
+    dueAt = Math.max(dueAt + period, monotonicSeconds());
+    await sleep(dueAt - monotonicSeconds(), stop);
+    if (stop.aborted) return;
+    next = await feed
+      .read()
+      .catch((error: unknown) => (error instanceof Failure ? error : Promise.reject(error as Error)));
+  }
+}
+
+export const define: Define = (command) => {
+  command
+    .option('--numeric', 'Print bare watts, one a line')
+    .addOption(new Option('--component <NAME>', 'Show one component').choices(COMPONENTS).conflicts(['pid', 'app']))
+    .option('--count <N>', 'Stop after this many readings', checked(integer(1, 1e9)));
+  addRemoteOptions(command);
+  const given = addSettings(command, 'readers', (key) => key === 'pid' || key === 'app');
+  command.action(async (options: Options) => {
+    const isScreen = process.stdout.isTTY && !options.numeric && process.env.TERM !== 'dumb';
+    // The screen shows readers' problems itself, and a log line would tear it.
+    const settings = settingsWith(await given(), {
+      interval: '1s',
+      'log-level': isScreen ? 'silent' : 'warn',
+      workloads: isScreen,
+    });
+    const focus = {
+      component: options.component,
+      targets: [...settings.pid.map(String), ...settings.app.map(cleanLabel)],
+    };
+    const quit = new AbortController();
+    stopSignal('SIGHUP').addEventListener('abort', () => quit.abort());
+    const feed = await openFeed(settings, options, quit.signal);
+    let view: View | undefined;
+    try {
+      const first = await feed.read();
+      if (quit.signal.aborted) return;
+      checkFocus(first, focus);
+      view = isScreen ? screenView(focus, () => quit.abort()) : lineView(focus, options.numeric === true);
+      await follow(feed, first, view, settings.interval, options.count ?? Infinity, quit.signal);
+    } finally {
+      view?.close?.();
+      await feed.close();
+    }
+  });
+};

@@ -1,0 +1,29 @@
+#!/usr/bin/env node
+import { CommanderError } from 'commander';
+import { describeError, errorCode, Failure, UsageError } from '../system/errors.js';
+import type { HelperName } from '../system/self.js';
+import { printable } from '../system/text.js';
+import { runCommand } from './program.js';
+
+const HELPERS: Record<HelperName, () => Promise<{ run(): void }>> = {
+  'read-files': () => import('../system/slow-files-helper.js'),
+  'check-password': () => import('../server/password-helper.js'),
+};
+
+function statusOf(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  const isExpected = error instanceof UsageError || error instanceof Failure || errorCode(error) !== undefined;
+  const text =
+    isExpected || !(error instanceof Error) ? printable(describeError(error)) : `this is a bug: ${error.stack}`;
+  process.stderr.write(`powerexp: ${text}\n`);
+  return error instanceof UsageError ? 2 : 1;
+}
+
+async function main(args: string[]): Promise<void> {
+  if (args[0] === '__helper') return (await HELPERS[args[1] as HelperName]()).run();
+  const status = await runCommand(args).catch(statusOf);
+  // A stuck child or socket must not keep a finished command alive.
+  process.stderr.write('', () => process.exit(status));
+}
+
+void main(process.argv.slice(2));

@@ -1,0 +1,76 @@
+import { InvalidArgumentError, Option, type Command } from 'commander';
+import type * as z from 'zod/mini';
+import { describeIssue } from '../config/issues.js';
+import { gatherSettings, type Given } from '../config/load.js';
+import { SETTINGS, type SettingKey } from '../config/schema.js';
+
+/** Settings that only the daemon acts on. */
+const DAEMON_ONLY = /^(addr$|web\.|auth-token-file|csv|ring-buffer|push\.|vm-power-dir)/;
+
+export type SettingsScope = 'daemon' | 'readers';
+
+/** Adds a flag for each setting. The returned function merges them with the variables and the file, once parsed. */
+export function addSettings(
+  command: Command,
+  scope: SettingsScope,
+  shown: (key: SettingKey) => boolean = () => false,
+): () => Promise<Given> {
+  const flags = new Map<SettingKey, unknown>();
+  command.option('--config <FILE>', 'YAML file of settings; flags and POWEREXP_* variables override it');
+  const add = (key: SettingKey, option: Option, isList: boolean): void => {
+    command.addOption(option).on(`option:${option.name()}`, (value?: string | null) => {
+      const single = value ?? (option.optional ? 'default' : !option.negate);
+      flags.set(key, isList ? [flags.get(key) ?? [], single].flat() : single);
+    });
+  };
+  for (const [key, { value, help, fallback }] of SETTINGS) {
+    if (scope === 'readers' && DAEMON_ONLY.test(key)) continue;
+    const isList = value.endsWith('...');
+    const placeholder = value === '' ? '' : value.startsWith('[') ? ` ${value}` : ` <${value.replace('...', '')}>`;
+    const note = isList
+      ? ' (repeatable)'
+      : typeof fallback === 'string' || typeof fallback === 'number'
+        ? ` (default: ${fallback})`
+        : '';
+    add(
+      key,
+      new Option(`--${fallback === true ? 'no-' : ''}${key}${placeholder}`, help + note).hideHelp(!shown(key)),
+      isList,
+    );
+  }
+  if (scope === 'daemon') add('addr', new Option('--web.listen-address <HOST:PORT>').hideHelp(), false);
+  if (!shown('path.sysfs'))
+    command.addHelpText(
+      'after',
+      `\nThe ${scope === 'daemon' ? "exporter's" : "readers'"} settings apply too; "powerexp --help" lists them.`,
+    );
+  return () => gatherSettings(flags, process.env, command.opts<{ config?: string }>().config);
+}
+
+/** An option's parser that checks with one of the settings' types. */
+export function checked<Schema extends z.ZodMiniType>(schema: Schema): (text: string) => z.output<Schema> {
+  return (text) => {
+    const result = schema.safeParse(text);
+    if (result.success) return result.data;
+    throw new InvalidArgumentError(describeIssue(result.error.issues[0] as z.core.$ZodIssue));
+  };
+}
+
+export function repeated<Value>(
+  parse: (text: string) => Value,
+): (text: string, earlier: Value[] | undefined) => Value[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}
+
+export function formatOption(...formats: [string, ...string[]]): Option {
+  return new Option('--format <FORMAT>', 'Output format').choices(formats).default(formats[0]);
+}
+
+export function addRemoteOptions(command: Command): void {
+  command
+    .option('--from <URL>', 'Use a running exporter in place of the local readers')
+    .option('--from-token-file <FILE>', 'Its bearer token')
+    .option('--from-user <NAME>', 'Its basic-auth user')
+    .option('--from-password-file <FILE>', "That user's password")
+    .option('--from-ca-file <FILE>', 'The authority that signed its certificate');
+}

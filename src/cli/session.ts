@@ -1,0 +1,91 @@
+import { hostname } from 'node:os';
+import { parseSettings, type Given } from '../config/load.js';
+import type { SettingKey, Settings } from '../config/schema.js';
+import { loadReaders } from '../readers/list.js';
+import { Monitor } from '../snapshot/monitor.js';
+import type { Snapshot } from '../snapshot/snapshot.js';
+import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
+import { createLog, type Log } from '../system/log.js';
+import { selfCommand } from '../system/self.js';
+import { SlowFiles } from '../system/slow-files.js';
+import { cleanLabel } from '../system/text.js';
+
+/** The readers and what is derived from them, wired together and not yet started. */
+export interface Session {
+  readonly settings: Settings;
+  readonly log: Log;
+  readonly monitor: Monitor;
+  readonly slowFiles: SlowFiles;
+  readonly hostname: string | undefined;
+  close(): Promise<void>;
+}
+
+/** A Mac's child ends only at its next write, up to five seconds later. */
+const CLOSE_SECONDS = 6;
+const FIRST_READING_SECONDS = 65;
+
+/** The settings, with a command's own defaults for those that the user left out. */
+export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, unknown>>): Settings {
+  const entries = Object.entries(defaults).map(([key, value]) => [key as SettingKey, { value, origin: key }] as const);
+  return parseSettings(new Map([...entries, ...given]));
+}
+
+export async function openSession(settings: Settings, prompts = process.stdin.isTTY === true): Promise<Session> {
+  const log = await createLog(settings['log-level'], settings['log-format']);
+  const slowFiles = new SlowFiles(selfCommand());
+  const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
+  const monitor = new Monitor(settings, readers, systemClock(settings['path.procfs']), log);
+  if (settings.workloads || settings['vm-power-dir'] || settings.pid.length + settings.app.length > 0) {
+    monitor.addStage(
+      await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),
+    );
+  }
+  if (settings['price-per-kwh'] || settings['carbon-intensity']) {
+    monitor.addStage(await (await import('../snapshot/cost.js')).createCostStage(settings, log));
+  }
+  return {
+    settings,
+    log,
+    monitor,
+    slowFiles,
+    hostname: settings['hostname-label'] ? cleanLabel(hostname()) : undefined,
+    async close() {
+      const stopped = monitor.stop();
+      slowFiles.close();
+      await within(CLOSE_SECONDS, stopped);
+    },
+  };
+}
+
+/** Waits until every reader has given its first answer, good or bad. */
+export async function settled({ monitor }: Session, limitSeconds: number, stop?: AbortSignal): Promise<void> {
+  const deadline = monotonicSeconds() + limitSeconds;
+  for (let pause = 0; !monitor.sampler.isSettled() && monotonicSeconds() < deadline && !stop?.aborted; pause = 0.02)
+    await sleep(pause, stop);
+}
+
+/** Starts the readers and waits for one whole window of every counter. */
+export async function firstReading(session: Session, stop?: AbortSignal): Promise<Snapshot> {
+  const { monitor, settings } = session;
+  monitor.start();
+  await settled(session, FIRST_READING_SECONDS, stop);
+  const hasWindow = ({ sensors }: Snapshot): boolean => sensors.every(({ watts }) => watts !== undefined);
+  const window = Math.min(1, settings.interval);
+  for (let attempt = 0; attempt < 3; attempt++) {
+    await sleep(window, stop);
+    monitor.sampler.refresh(0);
+    if (hasWindow(monitor.snapshot())) break;
+  }
+  return monitor.snapshot();
+}
+
+/** Why there is no host total, with the first fix that is known. */
+export function explainNoReading({
+  readers,
+}: {
+  readonly readers: readonly { name: string; state: string; message?: string | null; fix?: string | null }[];
+}): string {
+  const reader = readers.find(({ state }) => state === 'blocked' || state === 'failing');
+  if (!reader) return 'nothing measures this machine\'s power; "powerexp doctor" shows why';
+  return `no power reading: ${reader.name}: ${reader.message}${reader.fix ? `. Fix: ${reader.fix}` : ''}`;
+}

@@ -1,0 +1,72 @@
+import type { ReaderName, Settings } from '../config/schema.js';
+import { AMD_SMI_ARGUMENTS } from '../readers/amd/amd-smi.js';
+import { ROCM_SMI_ARGUMENTS } from '../readers/amd/rocm-smi.js';
+import { IOREG_ARGUMENTS } from '../readers/battery/ioreg.js';
+import { connectionArguments, parseDcmi } from '../readers/ipmi.js';
+import { queryArguments } from '../readers/nvidia-smi/index.js';
+import { powermetricsArguments, powermetricsCommand, SAMPLER_SETS } from '../readers/powermetrics/command.js';
+import { locate } from '../readers/program.js';
+import { runProgram, streamProgram } from '../system/child.js';
+import { within } from '../system/clock.js';
+import type { Diagnosis } from './diagnosis.js';
+
+const TOOL_SECONDS = 60;
+const MAC_SAMPLES = 3;
+const IOREG_KEYS =
+  /^[\s|]*"(Voltage|(Instant)?Amperage|BatteryInstalled|ExternalConnected|IsCharging|Temperature|CycleCount|\w*Capacity|PowerTelemetryData)" = .*\n/gm;
+
+async function powermetrics(settings: Settings, signal: AbortSignal): Promise<string> {
+  const { program, sudo } = powermetricsCommand(settings);
+  const args = powermetricsArguments(1000, SAMPLER_SETS[1]);
+  let text = '';
+  const collect = (chunk: string): void => {
+    text += chunk;
+    if (text.split('</plist>').length > MAC_SAMPLES || text.length > 2 ** 23) throw new Error('enough');
+  };
+  await streamProgram(sudo ? [sudo, '-n', program, ...args] : [program, ...args], collect, signal).catch(
+    () => undefined,
+  );
+  return text.replace(/(<key>kern_bootargs<\/key>\s*<string>)[^<]*/g, '$1');
+}
+
+/** The output of each tool that is installed, by the name of its file. */
+export async function captureTools(
+  { readers }: Diagnosis,
+  settings: Settings,
+  stop: AbortSignal,
+): Promise<Map<string, string>> {
+  const abort = new AbortController();
+  stop.addEventListener('abort', () => abort.abort());
+  const run = async (name: Parameters<typeof locate>[0], args: readonly string[]): Promise<string> => {
+    const program = locate(name, settings);
+    return program ? (await runProgram([program, ...args], abort.signal)).stdout : '';
+  };
+  const ipmi = async (): Promise<string> => {
+    const dcmi = await run('ipmitool', [...connectionArguments(settings), 'dcmi', 'power', 'reading']);
+    return parseDcmi(dcmi)
+      ? dcmi
+      : ((await run('ipmitool', [...connectionArguments(settings), 'sensor'])).match(/^.*\| Watts .*\n/gm)?.join('') ??
+          '');
+  };
+  const tools: [ReaderName, string, () => Promise<string>][] = [
+    ['powermetrics', 'powermetrics.plist', () => powermetrics(settings, abort.signal)],
+    ['nvidia-smi', 'nvidia-smi.csv', () => run('nvidia-smi', queryArguments())],
+    [
+      'ioreg',
+      'ioreg.txt',
+      async () => `+-o AppleSmartBattery\n${(await run('ioreg', IOREG_ARGUMENTS)).match(IOREG_KEYS)?.join('') ?? ''}`,
+    ],
+    ['amd-smi', 'amd-smi.json', () => run('amd-smi', AMD_SMI_ARGUMENTS)],
+    ['rocm-smi', 'rocm-smi.json', () => run('rocm-smi', ROCM_SMI_ARGUMENTS)],
+    ['ipmi', 'ipmitool.txt', ipmi],
+    ['pmic', 'vcgencmd.txt', () => run('vcgencmd', ['pmic_read_adc'])],
+  ];
+  const files = new Map<string, string>();
+  const found = tools.filter(([reader]) => readers.some(({ name, state }) => name === reader && state !== 'absent'));
+  await within(
+    TOOL_SECONDS,
+    Promise.allSettled(found.map(([, file, read]) => read().then((text) => text && files.set(file, text)))),
+  );
+  abort.abort();
+  return files;
+}

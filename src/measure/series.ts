@@ -1,0 +1,154 @@
+import { runProgram, type CommandLine } from '../system/child.js';
+import { monotonicSeconds } from '../system/clock.js';
+import { CpuTimesReader } from '../system/cpu-times.js';
+import type { Foreground } from '../system/foreground.js';
+import { progressReporter } from '../system/progress.js';
+import { sum } from '../system/values.js';
+import { procfsSource } from '../workloads/processes.js';
+import type { Perf } from './perf.js';
+import type { Recorder, Span } from './recorder.js';
+import { labelOf, type SampledRun } from './result.js';
+import type { Trial } from './sweep.js';
+
+export interface Plan {
+  readonly trials: readonly Trial[];
+  readonly runs: number;
+  readonly warmup: number;
+  /** How long to wait for idle power before each run; 0 for not at all. */
+  readonly settleSeconds: number;
+  readonly idleWatts: number | undefined;
+  /** False where the exporter measures another machine, so that the command has no share in it. */
+  readonly isThisMachine: boolean;
+}
+
+const IDLE_LOOK_SECONDS = 0.3;
+/** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
+const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
+
+/** CPU seconds of the children that this process has waited for, and of theirs. */
+async function childSeconds(): Promise<number | undefined> {
+  if (process.platform === 'linux') return procfsSource('/proc').read(process.pid)?.childSeconds;
+  const { stdout } = await runProgram(['/bin/ps', '-S', '-o', 'time=', '-p', String(process.pid)]).catch(() => ({
+    stdout: '',
+  }));
+  const { user, system } = process.cpuUsage();
+  return /^\s*[\d:.]+\s*$/.test(stdout)
+    ? stdout.split(':').reduce((total, step) => total * 60 + Number(step), 0) - (user + system) / 1e6
+    : undefined;
+}
+
+/** The energy that is shared by CPU time: CPU and DRAM, or the whole meter where nothing measures the CPU. */
+function sharedJoules({ components }: Span): number {
+  return sum([components.cpu ?? components.other ?? 0, components.dram ?? 0]);
+}
+
+/** Runs the trials one after another. What has finished stays in `runs`, whatever happens next. */
+export class Series {
+  readonly runs: SampledRun[] = [];
+  readonly warnings = new Set<string>();
+  private readonly cpuTimes = new CpuTimesReader('/proc');
+  private lowestWatts = Infinity;
+  private lowestSharedWatts = Infinity;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly recorder: Recorder,
+    private readonly foreground: Foreground,
+    private readonly perf: Perf | undefined,
+  ) {}
+
+  /** Stops at the first command that fails, and returns its status. */
+  async run(): Promise<number> {
+    const { trials, runs, warmup } = this.plan;
+    const progress = progressReporter();
+    const total = trials.length * (runs + warmup);
+    let done = 0;
+    await this.lookAtIdle(IDLE_LOOK_SECONDS);
+    for (const trial of trials) {
+      for (let index = -warmup; index < runs; index++) {
+        const step = index < 0 ? `warm-up ${warmup + index + 1} of ${warmup}` : `run ${index + 1} of ${runs}`;
+        if (total > 1) progress.line(done++ / total, `${labelOf(trial.parameters)} ${step}`.trim());
+        if (index >= 0) await this.settle();
+        if (this.foreground.stop.aborted) return 0;
+        const status = await (index < 0 ? this.foreground.run(trial.command) : this.measure(trial));
+        if (status !== 0) return status;
+      }
+    }
+    return 0;
+  }
+
+  private async lookAtIdle(seconds: number): Promise<Span> {
+    const span = await this.recorder.idle(seconds, this.foreground.stop);
+    this.lowestWatts = Math.min(this.lowestWatts, span.joules / span.seconds);
+    this.lowestSharedWatts = Math.min(this.lowestSharedWatts, sharedJoules(span) / span.seconds);
+    return span;
+  }
+
+  /** Idle is a second in which the power has stopped falling and is near the lowest that is known. */
+  private async settle(): Promise<void> {
+    const { settleSeconds } = this.plan;
+    const deadline = monotonicSeconds() + settleSeconds;
+    for (let previous = Infinity; settleSeconds > 0 && !this.foreground.stop.aborted;) {
+      const span = await this.lookAtIdle(1);
+      const watts = span.joules / span.seconds;
+      const idleWatts = this.plan.idleWatts;
+      const isLow =
+        idleWatts === undefined
+          ? watts <= 1.1 * this.lowestWatts + 0.1 && watts >= 0.95 * previous
+          : sharedJoules(span) / span.seconds <= 1.1 * idleWatts + 0.1;
+      if (isLow) return;
+      if (monotonicSeconds() > deadline)
+        return void this.warnings.add(`the power did not settle within ${settleSeconds} s before a run`);
+      previous = watts;
+    }
+  }
+
+  private async measure({ parameters, command }: Trial): Promise<number> {
+    const ownBefore = await childSeconds();
+    const { span, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
+    const { status, busySeconds } = result;
+    const ownAfter = await childSeconds();
+    const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
+    const aboveIdle = Math.max(0, sharedJoules(span) - (this.plan.idleWatts ?? this.lowestSharedWatts) * span.seconds);
+    const meanWatts = span.joules / span.seconds;
+    const finished = status === 0 && !this.foreground.stop.aborted;
+    const run = {
+      parameters,
+      exit_status: status,
+      counted: finished || this.runs.length === 0,
+      duration_seconds: span.seconds,
+      energy_joules: span.joules,
+      component_joules: span.components,
+      mean_watts: meanWatts,
+      // The first sample is the power before the command began.
+      peak_watts: span.samples.slice(1).reduce((peak, { watts }) => Math.max(peak, watts ?? 0), meanWatts),
+      cpu_seconds: cpuSeconds,
+      own_energy_joules:
+        cpuSeconds === null || !this.plan.isThisMachine
+          ? null
+          : cpuSeconds && (aboveIdle * cpuSeconds) / Math.max(cpuSeconds, busySeconds),
+      ...(this.perf?.counts() ?? { instructions: null, cycles: null }),
+      estimated: span.estimated,
+      complete: span.complete,
+      too_short:
+        span.seconds <
+        Math.max(SHORTEST.readings * span.resolution, span.estimated ? SHORTEST.estimated : SHORTEST.measured),
+    };
+    if (run.too_short)
+      this.warnings.add(
+        'the run is too short for its meter, so the figure is rough; repeat the work inside the command',
+      );
+    if (!run.complete)
+      this.warnings.add(
+        'a part of the total was missing during a run, so the figure is too low; see "powerexp doctor"',
+      );
+    this.runs.push({ run, samples: span.samples });
+    return status;
+  }
+
+  private async timed(command: CommandLine): Promise<{ status: number; busySeconds: number }> {
+    const before = this.cpuTimes.read()?.busy ?? 0;
+    const status = await this.foreground.run(command);
+    return { status, busySeconds: (this.cpuTimes.read()?.busy ?? 0) - before };
+  }
+}

@@ -1,0 +1,36 @@
+import { resolve } from 'node:path';
+import { stringify } from 'yaml';
+import type { Given } from '../config/load.js';
+import { SETTINGS, type SettingKey, type Settings } from '../config/schema.js';
+import { findProgram } from '../system/child.js';
+import { UsageError } from '../system/errors.js';
+import { dig } from '../system/values.js';
+
+export const CONFIG_HEADER =
+  '# Settings of the powerexp service; "powerexp --help" lists them. Restart the service after a change.\n';
+
+/** The absolute path that a setting names, if it names one. */
+export function pathOf(key: SettingKey, settings: Settings): string | undefined {
+  const value = dig(settings[key], 'file') ?? settings[key];
+  const isPath =
+    /FILE|DIR/.test(SETTINGS.get(key)?.value ?? '') &&
+    typeof value === 'string' &&
+    !(key === 'ring-buffer' && value === 'default');
+  return isPath ? resolve(value) : undefined;
+}
+
+/** What the user gave, as YAML that means the same from any directory and with any PATH. */
+export function configFileOf(given: Given, settings: Settings): string {
+  if (settings.pid.length > 0)
+    throw new UsageError('--pid names a process that is gone after a reboot; give the service --app instead');
+  const data = Object.fromEntries(
+    [...given].map(([key, { value }]) => [
+      key,
+      pathOf(key, settings) ?? (Array.isArray(value) && key !== 'web.cors-origin' ? settings[key] : value),
+    ]),
+  );
+  const [program, ...args] = settings['command.argv'] ?? [];
+  if (program)
+    data['command.argv'] = [findProgram(program, program.includes('/') ? program : undefined) ?? program, ...args];
+  return CONFIG_HEADER + (given.size > 0 ? stringify(data, { lineWidth: 0 }) : '');
+}

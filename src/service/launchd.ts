@@ -1,0 +1,94 @@
+import { homedir, userInfo } from 'node:os';
+import { join } from 'node:path';
+import { powermetricsCommand } from '../readers/powermetrics/command.js';
+import { runProgram } from '../system/child.js';
+import { Failure, UsageError } from '../system/errors.js';
+import { systemProgram } from './executor.js';
+import { DAEMON_ACCOUNT, jobPlist, LABEL, sudoersRule } from './launchd-files.js';
+import { attempt, run, textFile, type Manager, type Step } from './plan.js';
+import { isRootOnly } from './runtime.js';
+
+const LAUNCHCTL = '/bin/launchctl';
+const DSCL = '/usr/bin/dscl';
+const RECORD = `/Users/${DAEMON_ACCOUNT}`;
+export const DAEMON_LOG = '/var/log/powerexp.log';
+
+const outputOf = (...command: [string, ...string[]]): Promise<string> =>
+  runProgram(command).then(
+    ({ stdout }) => stdout,
+    () => '',
+  );
+
+/** A hidden account that nobody can log in to, in the range that macOS keeps for role accounts. */
+async function createAccount(): Promise<Step[]> {
+  const taken = new Set((await outputOf(DSCL, '.', '-list', '/Users', 'UniqueID')).split(/\s+/));
+  const id = Array.from({ length: 50 }, (_, offset) => String(450 + offset)).find((candidate) => !taken.has(candidate));
+  if (!id)
+    throw new Failure(
+      `every user id from 450 to 499 is taken; create the account ${DAEMON_ACCOUNT} yourself and install again`,
+    );
+  const fields = {
+    UniqueID: id,
+    PrimaryGroupID: '-2',
+    UserShell: '/usr/bin/false',
+    NFSHomeDirectory: '/var/empty',
+    Password: '*',
+    IsHidden: '1',
+  };
+  return Object.entries(fields).map(([key, value]) => run(DSCL, '.', '-create', RECORD, key, value));
+}
+
+/** A LaunchAgent of the present user or, with `system`, a LaunchDaemon under an account of its own. */
+export function launchd(system: boolean): Manager {
+  const { username, uid } = userInfo();
+  const library = system ? '/Library' : join(homedir(), 'Library');
+  const home = `${library}/Application Support/powerexp`;
+  const plist = `${library}/${system ? 'LaunchDaemons' : 'LaunchAgents'}/${LABEL}.plist`;
+  const log = system ? DAEMON_LOG : `${library}/Logs/powerexp.log`;
+  const user = system ? DAEMON_ACCOUNT : username;
+  const domain = system ? 'system' : `gui/${uid}`;
+  // sudo passes over a file with a dot in its name.
+  const sudoers = `/etc/sudoers.d/powerexp-${user.replaceAll('.', '%')}`;
+  const unload = attempt(LAUNCHCTL, 'bootout', `${domain}/${LABEL}`);
+  const start = [attempt(LAUNCHCTL, 'bootstrap', domain, plist), run(LAUNCHCTL, 'kickstart', `${domain}/${LABEL}`)];
+  return {
+    needsRoot: system,
+    configFile: `${home}/config.yaml`,
+    home,
+    logHint: `tail ${log}`,
+    privilegedFile: sudoers,
+    hasAccount: async () => !system || (await outputOf(DSCL, '.', '-read', RECORD, 'UniqueID')).includes('UniqueID'),
+    files({ settings, command }) {
+      const { program } = powermetricsCommand(settings);
+      const rule = {
+        kind: 'write',
+        path: sudoers,
+        content: sudoersRule(user, program),
+        mode: 0o440,
+        asRoot: true,
+        checkWith: [systemProgram('visudo'), '-c', '-q', '-f'],
+      } as const;
+      if (settings['path.powermetrics'] && !isRootOnly(program))
+        throw new UsageError(
+          `${program} would run as root, but an ordinary user can replace it or a folder above it; let root own them all`,
+        );
+      const needsSudo = settings.readers?.includes('powermetrics') ?? true;
+      return [...(needsSudo ? [rule] : []), textFile(plist, jobPlist(command, log, system ? user : undefined))];
+    },
+    activate: async (_, hasAccount) => [
+      ...(hasAccount ? [] : await createAccount()),
+      ...(system ? [run('/usr/bin/touch', log), run('/usr/sbin/chown', user, log)] : []),
+      unload,
+      // bootout returns before the job has gone, and until then bootstrap fails.
+      run('/bin/sleep', '2'),
+      ...start,
+    ],
+    deactivate: (createdAccount) => ({
+      before: [unload],
+      after: [{ kind: 'remove', path: log }, ...(createdAccount ? [attempt(DSCL, '.', '-delete', RECORD)] : [])],
+    }),
+    start,
+    stop: [unload],
+    isRunning: async () => /state = running/.test(await outputOf(LAUNCHCTL, 'print', `${domain}/${LABEL}`)),
+  };
+}

@@ -1,0 +1,46 @@
+import type { Settings } from '../config/schema.js';
+import type { CommandLine } from '../system/child.js';
+
+/** A file that install puts in place. `asRoot` marks what a LaunchAgent's user can only do through sudo. */
+export type FileStep = { readonly path: string; readonly mode: number; readonly asRoot?: boolean } & (
+  | { readonly kind: 'write'; readonly content: string; readonly checkWith?: CommandLine }
+  | { readonly kind: 'copy'; readonly from: string }
+);
+
+export type Step =
+  | FileStep
+  | { readonly kind: 'remove'; readonly path: string; readonly asRoot?: boolean }
+  /** Only if it is empty. */
+  | { readonly kind: 'removeDirectory'; readonly path: string }
+  | { readonly kind: 'run'; readonly command: CommandLine; readonly mayFail?: boolean };
+
+export const run = (...command: CommandLine): Step => ({ kind: 'run', command });
+export const attempt = (...command: CommandLine): Step => ({ kind: 'run', command, mayFail: true });
+export const textFile = (path: string, content: string): FileStep => ({ kind: 'write', path, content, mode: 0o644 });
+
+export interface Installation {
+  readonly settings: Settings;
+  /** What the service runs. */
+  readonly command: CommandLine;
+  readonly allowIpmi: boolean;
+}
+
+/** One way of running a service: systemd, a LaunchAgent or a LaunchDaemon. */
+export interface Manager {
+  readonly needsRoot: boolean;
+  readonly configFile: string;
+  /** For the copy of the program and the record of what was installed. */
+  readonly home: string;
+  /** How a person reads the service's log. */
+  readonly logHint: string;
+  /** The one file that is removed through sudo. */
+  readonly privilegedFile?: string;
+  hasAccount(): Promise<boolean>;
+  files(installation: Installation): FileStep[];
+  activate(installation: Installation, hasAccount: boolean): Promise<Step[]>;
+  /** Before the files go, and after. */
+  deactivate(createdAccount: boolean): { before: Step[]; after: Step[] };
+  readonly start: readonly Step[];
+  readonly stop: readonly Step[];
+  isRunning(): Promise<boolean>;
+}

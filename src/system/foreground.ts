@@ -1,0 +1,49 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { constants } from 'node:os';
+import { isatty } from 'node:tty';
+import type { CommandLine } from './child.js';
+import { describeError, errorCode } from './errors.js';
+
+const STOPPING = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP'] as const;
+const PASSED_ON = [...STOPPING, 'SIGUSR1', 'SIGUSR2'] as const;
+
+export function statusOfSignal(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}
+
+/** Runs the user's commands with our stdin, stdout and signals, as `time` does. */
+export class Foreground {
+  private readonly interruption = new AbortController();
+  /** Aborted, with the signal's name, once the user has asked to stop. */
+  readonly stop = this.interruption.signal;
+  private child: ChildProcess | undefined;
+
+  constructor() {
+    const hasTerminal = [0, 1, 2].some(isatty);
+    for (const signal of PASSED_ON) {
+      process.on(signal, () => {
+        // A terminal sends its keys' signals to the command itself.
+        if (!hasTerminal || (signal !== 'SIGINT' && signal !== 'SIGQUIT')) this.child?.kill(signal);
+        if (STOPPING.some((name) => name === signal)) this.interruption.abort(signal);
+      });
+    }
+  }
+
+  /** Resolves to the status that a shell would give. */
+  run([program, ...args]: CommandLine): Promise<number> {
+    return new Promise<number>((resolve) => {
+      const child = (this.child = spawn(program, args, { stdio: 'inherit' }));
+      child.on('exit', (status, signal) => resolve(signal ? statusOfSignal(signal) : (status ?? 1)));
+      child.on('error', (error) => {
+        if (child.pid !== undefined) return;
+        process.stderr.write(`powerexp: cannot run ${program}: ${describeError(error)}\n`);
+        resolve(errorCode(error) === 'ENOENT' ? 127 : 126);
+      });
+    }).finally(() => (this.child = undefined));
+  }
+
+  /** Whether there was a command to end. */
+  end(): boolean {
+    return this.child?.kill('SIGTERM') ?? false;
+  }
+}
