@@ -64,7 +64,7 @@ export async function loadReaders(context: ReaderContext): Promise<NamedReader[]
   return Promise.all(
     chosen.map(async (name) => {
       const { create } = await READERS[name].load();
-      return { name, probe: await create(context), required, standIn: READERS[name].standIn };
+      return { name, probe: create(context), required, standIn: READERS[name].standIn };
     }),
   );
 }

@@ -39,7 +39,7 @@ export interface ReaderContext {
 }
 
 /** Throws a `UsageError` if the reader's settings are wrong. */
-export type CreateReader = (context: ReaderContext) => Reader | Promise<Reader>;
+export type CreateReader = (context: ReaderContext) => Reader;
 
 export interface NamedReader {
   readonly name: ReaderName;

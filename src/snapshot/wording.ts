@@ -27,7 +27,13 @@ export function describeCoverage(
     .join(' + ')} only, not the whole machine`;
 }
 
+const MODEL_NAMES: Record<string, string> = { estimate: 'a per-vCPU model', model: 'a power model' };
+
+export function describeBasis({ basis }: Described): string {
+  return basis.map((reader) => MODEL_NAMES[reader] ?? reader).join(' + ');
+}
+
 export function describeTotal(host: Described, components: readonly { readonly component: string }[]): string {
   if (host.basis.length === 0) return 'no reading';
-  return `${host.estimated ? 'estimated' : 'measured'} by ${host.basis.join('+')}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
+  return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
 }

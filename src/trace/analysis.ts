@@ -78,6 +78,7 @@ export class Analysis {
       case 'wakeup':
         return this.wake(event);
       case 'idle':
+        if (cpu.residency && event.state !== AWAKE) this.breakSlice(cpu, this.taskOf(IDLE_PID, ''));
         this.advance(cpu);
         if (event.state === AWAKE && this.isInWindow) cpu.idleExits++;
         cpu.idleState = event.state;
@@ -162,12 +163,19 @@ export class Analysis {
     if (task && residency && this.now > sliceStart) this.options.observer?.slice(id, task, sliceStart, this.now);
   }
 
+  /** Another task is running than the one last switched to, and nobody knows since when. */
+  private breakSlice(cpu: Cpu, running: Task): void {
+    if (this.isInWindow) {
+      this.brokenSlices++;
+      for (const task of [cpu.task, running]) if (task) task.brokenSlices++;
+    }
+    cpu.task = running;
+    cpu.residency = undefined;
+  }
+
   private switchTask(cpu: Cpu, event: TraceEvent & { kind: 'switch' }): void {
     const previous = this.taskOf(event.previous, event.previousName);
-    if (cpu.task && cpu.task !== previous) {
-      if (this.isInWindow) this.brokenSlices++;
-      cpu.residency = undefined;
-    }
+    if (cpu.task && cpu.task !== previous) this.breakSlice(cpu, previous);
     this.advance(cpu);
     this.endSlice(cpu);
     previous.isAsleep = event.sleeps;

@@ -58,7 +58,7 @@ export function checkAssertion(
         ? runtime / report.duration_seconds
         : runtime;
   const shown = quantity === 'runtime' ? `${value.toFixed(6)} s` : formatPercent(value);
-  if (report.input.lost_events + report.input.broken_slices > 0)
+  if (report.input.lost_events > 0 || tasks.some((entry) => entry.broken_slices > 0))
     return conclude('undecided', `${shown}, but events are missing`);
   const holds = Math.abs(value - bound) < 1e-12 ? operator.endsWith('=') : value < bound === operator.startsWith('<');
   return conclude(holds ? 'pass' : 'fail', shown);

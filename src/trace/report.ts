@@ -60,6 +60,7 @@ function taskRow(
     period_seconds: period === undefined ? null : seconds(period),
     wakeups: hasWakeups ? task.wakeups : task.activations,
     migrations: task.migrations,
+    broken_slices: task.brokenSlices,
     last_cpu: task.lastCpu ?? null,
     cpu_seconds: Object.fromEntries(
       [...task.byCpu].filter(([, entry]) => entry.seconds > 0).map(([cpu, entry]) => [cpu, seconds(entry.seconds)]),

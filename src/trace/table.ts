@@ -32,7 +32,9 @@ export function warningsOf({ input, energy }: TraceReport): string[] {
     ...(input.lost_events > 0
       ? [`${input.lost_events} events were lost while recording; record with a larger --buffer-size`]
       : []),
-    ...(input.broken_slices > 0 ? [`${input.broken_slices} slices lack their end and are left out`] : []),
+    ...(input.broken_slices > 0
+      ? [`${input.broken_slices} task switches are missing from the trace; the slices that they bound are left out`]
+      : []),
     ...(energy?.unmodelled ?? []).map(
       ({ cluster, kilohertz, cpu_seconds }) =>
         `${cluster} ran for ${milliseconds(cpu_seconds)} ${kilohertz === null ? 'before its frequency was known' : `at ${megahertz(kilohertz)}, which the model does not list`}; that time has no energy`,

@@ -20,6 +20,8 @@ export class Task {
   /** Times that it ran again after sleeping. */
   activations = 0;
   migrations = 0;
+  /** Slices whose start or end is missing from the trace. */
+  brokenSlices = 0;
   lastCpu: number | undefined;
   isAsleep = true;
   private activatedAt: number | undefined;

@@ -95,7 +95,7 @@ export class Chart {
     const point = pointed ?? points.at(-1);
     const entries = PARTS.flatMap((part, index) =>
       points.some(({ parts }) => typeof parts[index] === 'number')
-        ? [{ key: part as string, text: `${COMPONENT_NAMES[part]} ${watts(point?.parts[index])}` }]
+        ? [{ key: String(part), text: `${COMPONENT_NAMES[part]} ${watts(point?.parts[index])}` }]
         : [],
     );
     if (followed)

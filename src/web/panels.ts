@@ -1,5 +1,5 @@
 import type { Report } from '../snapshot/report.js';
-import { COMPONENT_NAMES, describeCoverage } from '../snapshot/wording.js';
+import { COMPONENT_NAMES, describeBasis, describeCoverage } from '../snapshot/wording.js';
 import { formatNumber, formatPercent } from '../system/format.js';
 import { byId, fillChildren, fillTable, setText, syncList, type Cell } from './dom.js';
 import { keyOf } from './trail.js';
@@ -31,7 +31,7 @@ export function showTotal(report: Report | undefined): void {
     byId('coverage'),
     power === null
       ? 'No reading at present; see the readers below.'
-      : `${covers}. ${host.estimated ? 'Modelled' : 'Measured'} by ${host.basis.join(' + ')}.`,
+      : `${covers}. ${host.estimated ? 'Estimated' : 'Measured'} by ${describeBasis(host)}.`,
   );
   const totals = [[`Energy in ${elapsed(report.uptime_seconds)}`, energy(host.energy_joules), 'energy']];
   if (cost && cost.amount !== null) totals.push(['Cost', money(cost.amount, cost.currency), 'cost']);

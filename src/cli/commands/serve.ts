@@ -18,9 +18,10 @@ function announce({ monitor, log }: Session, url: string): void {
   const starting = readers.filter(({ state }) => state === 'starting').map(({ name }) => name);
   const waiting =
     starting.length > 0 ? `waiting for ${starting.join(', ')}` : 'no host total; "powerexp doctor" shows why';
+  // No counter has a whole window yet, which is not a part missing.
   log.info(
     { url, basis: host.basis },
-    `powerexp ${VERSION} listening on ${url}, ${host.basis.length > 0 ? describeTotal(host, host.components) : waiting}`,
+    `powerexp ${VERSION} listening on ${url}, ${host.basis.length > 0 ? describeTotal({ ...host, complete: true }, host.components) : waiting}`,
   );
   const unsubscribe = monitor.subscribe(1, (sample) => {
     if (sample.host.basis.length === 0) return;

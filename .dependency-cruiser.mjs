@@ -1,0 +1,41 @@
+/** A folder may import from the layers before its own, and from no other. */
+const LAYERS = [
+  ['system'],
+  ['config'],
+  ['readers'],
+  ['sampler'],
+  ['energy'],
+  ['snapshot'],
+  ['workloads', 'metrics', 'web'],
+  ['outputs', 'server', 'measure', 'calibrate', 'trace', 'service', 'doctor'],
+  ['cli'],
+];
+
+const oneWay = LAYERS.flatMap((layer, index) =>
+  layer.map((folder) => ({
+    name: `${folder}-imports-only-earlier-layers`,
+    severity: 'error',
+    from: { path: `^src/${folder}/` },
+    to: { path: '^src/', pathNot: `^src/(${[folder, ...LAYERS.slice(0, index).flat()].join('|')})/` },
+  })),
+);
+
+export default {
+  forbidden: [
+    ...oneWay,
+    { name: 'folder-has-a-layer', severity: 'error', from: { pathNot: `^src/(${LAYERS.flat().join('|')})/` }, to: {} },
+    {
+      name: 'no-cycles',
+      severity: 'error',
+      from: {},
+      to: { circular: true, viaOnly: { dependencyTypesNot: ['type-only'] } },
+    },
+    {
+      name: 'nothing-unreachable',
+      severity: 'error',
+      from: { path: '^src/(cli|web)/main\\.ts$' },
+      to: { path: '^src/', pathNot: '\\.d\\.ts$|/main\\.ts$', reachable: false },
+    },
+  ],
+  options: { includeOnly: '^src/', tsPreCompilationDeps: true },
+};

@@ -1,0 +1,52 @@
+groups:
+  - name: powerexp-recording
+    rules:
+      # From the counter, which misses nothing between two scrapes.
+      - record: instance:powerexp_host_power_watts:rate5m
+        expr: sum by (job, instance) (rate(powerexp_host_energy_joules_total[5m]))
+      - record: fleet:powerexp_host_power_watts:rate5m
+        expr: sum(instance:powerexp_host_power_watts:rate5m)
+      - record: component:powerexp_power_watts:rate5m
+        expr: sum by (component) (rate(powerexp_component_energy_joules_total[5m]))
+
+  - name: powerexp-daily
+    # A day of every host's samples is too much to read at each scrape.
+    interval: 4m
+    rules:
+      - record: instance:powerexp_host_energy_kwh:increase1d
+        expr: sum by (job, instance) (increase(powerexp_host_energy_joules_total[1d])) / 3.6e6
+      - record: fleet:powerexp_host_energy_kwh:increase1d
+        expr: sum(instance:powerexp_host_energy_kwh:increase1d)
+
+  - name: powerexp-alerts
+    rules:
+      - alert: PowerexpDown
+        expr: up{job="powerexp"} == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: 'powerexp on {{ $labels.instance }} cannot be scraped.'
+      - alert: PowerexpReaderDown
+        expr: powerexp_reader_up == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.reader }} on {{ $labels.instance }} gives no readings; powerexp doctor shows the fix.'
+      - alert: PowerexpRestartLoop
+        expr: increase(powerexp_reader_restarts_total[15m]) > 5
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.reader }} on {{ $labels.instance }} keeps failing and restarting.'
+      - alert: PowerexpStaleData
+        expr: powerexp_host_complete == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A part of the total of {{ $labels.instance }} has no fresh reading, so its energy is too low.'
+      - alert: PowerexpOnlyEstimated
+        expr: powerexp_host_info{estimated="true"}
+        for: 1h
+        labels: { severity: info }
+        annotations:
+          summary: 'The power of {{ $labels.instance }} is modelled, not measured.'
