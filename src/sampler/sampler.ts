@@ -100,7 +100,7 @@ export class Sampler implements Schedule {
 
   /** Whether every reader has given its first answer, good or bad. */
   isSettled(): boolean {
-    return this.waitingStandIns.length === 0 && this.running.every(({ health }) => health.state !== 'starting');
+    return this.waitingStandIns.length === 0 && this.running.every(({ hasAnswered }) => hasAnswered);
   }
 
   statuses(): ReaderStatus[] {

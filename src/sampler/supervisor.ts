@@ -50,6 +50,7 @@ export class Supervisor {
   private openedAt = 0;
   private polledAt = -Infinity;
   private streamRate: number | undefined;
+  private hasPolled = false;
   private stopped = false;
 
   constructor(
@@ -65,6 +66,11 @@ export class Supervisor {
   get longestTick(): number {
     const { source } = this;
     return Math.min(source?.longestPeriodSeconds ?? Infinity, (source?.poll && source.periodSeconds) || Infinity);
+  }
+
+  /** Whether it has given its first answer, good or bad, from its slow sensors too. */
+  get hasAnswered(): boolean {
+    return this.health.state !== 'starting' && (this.hasPolled || !this.source?.poll);
   }
 
   start(): void {
@@ -153,6 +159,7 @@ export class Supervisor {
     const started = (this.polledAt = this.schedule.clock.now());
     this.run(source.timeoutSeconds ?? POLL_TIMEOUT_SECONDS, async (signal) => {
       const readings = await poll(signal);
+      this.hasPolled = true;
       // A meter that takes longer to answer than its period is as slow as its answers.
       if (!signal.aborted) this.deliver('poll', readings, Math.max(period, this.schedule.clock.now() - started));
     });

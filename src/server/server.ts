@@ -132,10 +132,10 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
 
   let stream: Promise<LiveStream> | undefined;
   const upgrade = async (request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> => {
-    const refusal =
+    const refusal: Refusal | undefined =
       browsers.check(request.headers) ??
       (await access?.check(request)) ??
-      (request.url?.split('?')[0] === '/ws' ? undefined : { status: 404, headers: {} });
+      (request.url?.split('?')[0] === '/ws' ? undefined : { status: 404, message: 'Not Found' });
     if (refusal) {
       const lines = Object.entries(refusal.headers ?? {}).flatMap(([name, values]) =>
         [values].flat().map((value) => `${name}: ${value}\r\n`),

@@ -1,0 +1,181 @@
+import { basename } from 'node:path';
+import { availableParallelism } from 'node:os';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { readKernelModel } from '../../src/readers/energy-model/model.js';
+import { cpuFamily } from '../../src/readers/estimate.js';
+import { loadReaders } from '../../src/readers/list.js';
+import { codenameOf } from '../../src/readers/model/board.js';
+import { wattsAt } from '../../src/readers/model/curve.js';
+import { parseModelFile } from '../../src/readers/model/file.js';
+import { JOULAR_MODELS } from '../../src/readers/model/joular-data.js';
+import { fixture, readText, saved, savedForms, tree } from '../support/files.js';
+import { dutyLoad } from '../support/hardware.js';
+import { near, settingsOf } from '../support/in-process.js';
+import { testCorpus } from '../support/needs.js';
+import { daemon, flags, powerexp, read } from '../support/powerexp.js';
+import { start } from '../support/processes.js';
+
+/** What a reader reports for ten seconds in which the files change from `before` to `after`. */
+async function afterTenSeconds(settings, before, after) {
+  const clock = vi.spyOn(process, 'uptime').mockReturnValue(0);
+  onTestFinished(() => clock.mockRestore());
+  const root = tree(before);
+  const [{ probe }] = await loadReaders({
+    settings: settingsOf({ ...settings, 'path.procfs': `${root}/proc`, 'path.sysfs': `${root}/sys` }),
+  });
+  const { source, ...found } = await probe();
+  if (!source) return found;
+  source.read(true);
+  tree(after, root);
+  clock.mockReturnValue(10);
+  const readings = source.read(true);
+  source.close();
+  return readings.map((reading) => (reading.kind === 'counter' ? reading.microjoules / 1e7 : reading.message));
+}
+
+const stat = (busy, idle) => `cpu  ${busy} 0 0 ${idle} 0 0 0 0 ${busy} 0\ncpu0 0 0 0 0\ncpu1 0 0 0 0`;
+const atQuarterLoad = (settings, proc = {}) =>
+  afterTenSeconds(settings, { proc: { ...proc, stat: stat(0, 0) } }, { 'proc/stat': stat(500, 1500) });
+
+describe('estimate', () => {
+  test.each([
+    ['vendor_id : GenuineIntel\ncpu family : 6\nmodel : 85\nstepping : 7', 'cascade-lake'],
+    ['vendor_id : GenuineIntel\ncpu family : 6\nmodel : 85\nstepping : 4', 'skylake'],
+    ['vendor_id : AuthenticAMD\ncpu family : 23\nmodel : 49', 'epyc-2'],
+    ['CPU implementer : 0x41\nCPU part : 0xd0c', 'graviton'],
+    ['', 'average'],
+  ])('%j is %s', (cpuinfo, family) => expect(cpuFamily(cpuinfo)).toBe(family));
+
+  test('watts are linear in utilisation for each vCPU, and can be overridden', async () => {
+    expect(await atQuarterLoad({ readers: 'estimate' })).toEqual([near(2 * (0.74 + 0.25 * (3.5 - 0.74)))]);
+    expect(await atQuarterLoad({ readers: 'estimate', 'estimate.idle-watts': 1, 'estimate.busy-watts': 5 })).toEqual([
+      near(4),
+    ]);
+  });
+
+  test('it is not for Apple Silicon', async () => {
+    expect(await atQuarterLoad({ readers: 'estimate' }, { cpuinfo: 'CPU implementer : 0x61' })).toMatchObject({
+      state: 'absent',
+    });
+  });
+
+  test('with no sensor it stands in, says so, and rises under real load', async () => {
+    const exporter = await daemon({
+      'path.sysfs': tree({}),
+      'estimate.idle-watts': 1,
+      'estimate.busy-watts': 11,
+      interval: '300ms',
+    });
+    const cpus = availableParallelism();
+    await expect.poll(() => exporter.value('host_power_watts')).toBeLessThan(4 * cpus);
+    expect((await exporter.scrape()).all('host_info')[0].labels).toMatchObject({
+      basis: 'estimate',
+      estimated: 'true',
+    });
+    for (let cpu = 0; cpu < cpus; cpu++) start([dutyLoad(1)]);
+    await expect.poll(() => exporter.value('host_power_watts')).toBeGreaterThan(8 * cpus);
+    expect(exporter.logged(/is an estimate.*doctor/)).toHaveLength(1);
+  });
+});
+
+describe('model', () => {
+  testCorpus('board-models', /./, (path, { u, polynomial_w, linear_w }) => {
+    const dips = /^(asustbs|rbp3b\+|rbp400|rbp4b1\.\d-64|rbp5b)/.test(basename(path));
+    const expected = (dips ? linear_w : polynomial_w).map((watts) => near(watts, 3));
+    for (const curve of [parseModelFile(readText(path), path, undefined).curve, JOULAR_MODELS[basename(path, '.json')]])
+      expect(u.map((load) => wattsAt(curve, load))).toEqual(expected);
+  });
+
+  test.each([
+    ['Raspberry Pi 3 Model B Plus Rev 1.3', false, 'rbp3b+1.3'],
+    ['Raspberry Pi 3 Model B Rev 1.2', true, 'rbp3b1.2'],
+    ['Raspberry Pi 4 Model B Rev 1.1', true, 'rbp4b1.1-64'],
+    ['Raspberry Pi 4 Model B Rev 1.5', false, 'rbp4b1.2'],
+    ['Raspberry Pi 5 Model B Rev 1.0', false, undefined],
+    ['Raspberry Pi Zero 2 W Rev 1.0', true, undefined],
+    ['Raspberry Pi 500 Rev 1.0', true, undefined],
+    ['ASUS Tinker Board S', false, 'asustbs'],
+  ])('%s (64-bit: %s) is %s', (board, is64Bit, codename) => expect(codenameOf(board, is64Bit)).toBe(codename));
+
+  test('a board is detected and labelled as an estimate of the whole system', async () => {
+    const board = { 'firmware/devicetree/base/model': 'Raspberry Pi 3 Model B Plus Rev 1.3\0' };
+    expect((await read({ 'path.sysfs': tree(board) })).host).toMatchObject({
+      basis: ['model'],
+      estimated: true,
+      coverage: 'system',
+    });
+  });
+
+  test('a file reads the same however it was saved, and without its last brace', async () => {
+    const text = readText(fixture('power-model.json'));
+    for (const bytes of [text.trimEnd().slice(0, -1), ...Object.values(savedForms(text))])
+      expect(await atQuarterLoad({ readers: 'model', model: saved(bytes) })).toEqual([near(10 + 7.5 - 0.625)]);
+  });
+
+  test("Joular's variable names the file", async () => {
+    const report = await read(
+      { 'path.sysfs': tree({}) },
+      { env: { SBC_POWER_MODEL_JSON: fixture('power-model.json') } },
+    );
+    expect(report.sensors).toMatchObject([{ device: 'bench-box', counted_as: 'host' }]);
+  });
+
+  test.each([
+    ['{}', 'holds no model'],
+    ['{"a": {"linear": {"u": "", "c": "1"}}}', 'needs the numbers'],
+    ['{"a": {"linear": {"u": "-5", "c": "1"}}}', 'less under load'],
+    ['{"format_version": 2}', 'upgrade powerexp'],
+    ['watts', 'not valid JSON'],
+  ])('%s is refused', async (text, cause) => {
+    expect(await powerexp(['read', ...flags({ model: saved(text) })])).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining(cause),
+    });
+  });
+});
+
+describe('energy-model', () => {
+  const domain = (marker, [slow, fast]) => ({
+    'kernel/debug/energy_model': {
+      cpu0: { cpus: '0-1', ...marker, 'ps:1000000': { power: fast, cost: 1 }, 'ps:500000': { power: slow, cost: 1 } },
+      gpu: { ...marker, 'ps:1': { power: 1 } },
+    },
+  });
+  const cpus = (slowTicks, fastTicks, idle, fast = 1_000_000) => ({
+    'devices/system/cpu': {
+      'cpu0/cpufreq/stats/time_in_state': `500000 ${slowTicks}\n${fast} ${fastTicks}`,
+      'cpu0/cpuidle/state0': { time: idle * 1e6, power: 4_294_967_295 },
+      'cpu1/cpuidle/state0/time': 2 * idle * 1e6,
+    },
+  });
+  const follow = (marker, fast = undefined) =>
+    afterTenSeconds(
+      { readers: 'energy-model' },
+      { sys: { ...domain(marker, [100_000, 400_000]), ...cpus(0, 0, 0, fast) } },
+      { sys: cpus(750, 250, 5, fast) },
+    );
+
+  test.each([
+    [{ flags: '0x3' }, [100_000, 400_000], 'watts', 0.4],
+    [{ flags: '0x1' }, [100, 400], 'watts', 0.4],
+    [{ units: 'milliWatts' }, [100, 400], 'watts', 0.4],
+    [{ units: 'bogoWatts' }, [100, 400], 'abstract', 400],
+    [{ flags: '0x5' }, [100, 400], 'abstract', 400],
+    [{}, [100, 400], 'abstract', 400],
+  ])('the unit of %j', (marker, powers, unit, fastest) => {
+    const model = readKernelModel(tree(domain(marker, powers)));
+    expect([model.unit, model.clusters.map(({ active }) => active.get(1_000_000).cpuPower)]).toEqual([unit, [fastest]]);
+  });
+
+  test('running time is priced at the frequencies that the cluster ran at', async () => {
+    expect(await follow({ flags: '0x1' })).toEqual([near(0.5 * (0.75 * 0.1 + 0.25 * 0.4))]);
+  });
+
+  test('abstract units are never watts, and an unlisted frequency is named', async () => {
+    expect(await follow({ flags: '0x0' })).toMatchObject({
+      state: 'absent',
+      message: expect.stringContaining('abstract'),
+    });
+    expect(await follow({ flags: '0x1' }, 1_200_000)).toEqual([expect.stringContaining('1200000 kHz')]);
+  });
+});

@@ -1,0 +1,110 @@
+import { chmodSync, chownSync, rmSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { link, replace, tree } from '../support/files.js';
+import { liveRapl, zone } from '../support/hardware.js';
+import { expectWithin } from '../support/in-process.js';
+import { testWith } from '../support/needs.js';
+import { countedSensors, daemon, detailsOf, NOBODY, publicCopy, read, wattsBySensor } from '../support/powerexp.js';
+import { sleep } from '../support/processes.js';
+
+const readZones = (zones, more = {}) => read({ readers: 'rapl', 'path.sysfs': tree(zones), ...more });
+
+test('packages and DRAM count once; cores, uncore and the mmio copy do not', async () => {
+  const sysfs = await liveRapl([
+    ['intel-rapl:0', 'package-0', 40],
+    ['intel-rapl:0:0', 'core', 30],
+    ['intel-rapl:0:1', 'uncore', 5],
+    ['intel-rapl:0:2', 'dram', 8],
+    ['intel-rapl:a', 'package-15', 60],
+    ['intel-rapl-mmio:0', 'package-0', 40],
+  ]);
+  const report = await read({ readers: 'rapl', 'path.sysfs': sysfs, interval: '1s' });
+  expect(countedSensors(report)).toEqual({
+    'package-0 package': 'cpu',
+    'package-0 dram': 'dram',
+    'package-15 package': 'cpu',
+  });
+  expect(report.sensors).toHaveLength(5);
+  expectWithin(report.host.power_watts, 108, 0.05);
+});
+
+test('psys is found by name, and replaces the sum instead of adding to it', async () => {
+  const sysfs = await liveRapl([
+    ['intel-rapl:0', 'package-0', 10],
+    ['intel-rapl:1', 'psys', 25],
+    ['intel-rapl:2', 'package-1', 5],
+  ]);
+  const { host } = await read({ readers: 'rapl', 'path.sysfs': sysfs, interval: '1s' });
+  expectWithin(host.power_watts, 25, 0.05);
+  expect(host.coverage).toBe('system');
+});
+
+test.each([
+  ['GenuineIntel', ['package-0-die-0 package', 'package-0-die-1 package']],
+  ['AuthenticAMD', ['package-0 package']],
+])('dies of a %s socket', async (vendor, counted) => {
+  const zones = { ...zone('intel-rapl:0', 'package-0-die-0'), ...zone('intel-rapl:1', 'package-0-die-1') };
+  const report = await readZones(zones, { 'path.procfs': tree({ cpuinfo: `vendor_id\t: ${vendor}` }) });
+  expect(Object.keys(countedSensors(report))).toEqual(counted);
+});
+
+test('mmio fills a gap, a disabled limit hides nothing, and other control types give watts', async () => {
+  const report = await readZones({
+    ...zone('intel-rapl:0', 'package-0', {
+      enabled: 0,
+      constraint_0_name: 'long_term',
+      constraint_0_power_limit_uw: 65e6,
+    }),
+    ...zone('intel-rapl-mmio:0', 'package-0'),
+    ...zone('intel-rapl-mmio:0:0', 'dram'),
+    'class/powercap/dtpm:0': { name: 'soc', power_uw: 2.5e6 },
+  });
+  expect(wattsBySensor(report)).toEqual({ 'package-0 package': 0, 'package-0 dram': 0, 'soc soc': 2.5 });
+  expect(detailsOf(report, 'powerLimit')).toEqual({ 'package-0 package long_term': 65 });
+});
+
+test('masked powercap is explained, and not shown as 0 W', async () => {
+  const report = await readZones({
+    'class/powercap/intel-rapl:0': link('devices/virtual/powercap/intel-rapl/intel-rapl:0'),
+  });
+  expect(report).toMatchObject({
+    status: 1,
+    sensors: [],
+    readers: [{ state: 'blocked', fix: expect.stringContaining('/host/sys') }],
+  });
+});
+
+testWith('root')('root-only counters are logged once with the fix, and group access is enough', async () => {
+  const sysfs = tree(zone('intel-rapl:0', 'package-0'));
+  const counter = `${sysfs}/class/powercap/intel-rapl:0/energy_uj`;
+  chmodSync(counter, 0o400);
+  const exporter = await daemon({ readers: 'rapl', 'path.sysfs': sysfs }, { command: publicCopy(), ...NOBODY });
+  await expect.poll(() => exporter.value('reader_errors_total', { reason: 'denied' })).toBeGreaterThan(1);
+  expect(exporter.logged(/root only.*Fix: .*service install/)).toHaveLength(1);
+  expect(await exporter.value('host_power_watts')).toBeUndefined();
+
+  chownSync(counter, 0, NOBODY.gid);
+  chmodSync(counter, 0o440);
+  await exporter.ready();
+  await expect.poll(() => exporter.logged(/rapl: working again/)).toHaveLength(1);
+});
+
+test('an empty read costs one zone its gauge, and no model takes its place', async () => {
+  const sysfs = tree({ ...zone('intel-rapl:0', 'package-0'), ...zone('intel-rapl:1', 'package-1') });
+  const exporter = await daemon({ 'path.sysfs': sysfs });
+  await exporter.ready();
+  replace(`${sysfs}/class/powercap/intel-rapl:1/energy_uj`, '\n');
+  await expect.poll(() => exporter.value('host_complete')).toBe(0);
+  const metrics = await exporter.scrape();
+  expect(metrics.all('sensor_power_watts').map(({ labels }) => labels.device)).toEqual(['package-0']);
+  expect(metrics.all('sensor_energy_joules_total')).toHaveLength(2);
+
+  rmSync(`${sysfs}/class/powercap`, { recursive: true });
+  await expect.poll(() => exporter.value('host_power_watts')).toBeUndefined();
+  await sleep(0.5);
+  expect((await exporter.scrape()).all('reader_up', { reader: 'estimate' })).toEqual([]);
+  expect([(await exporter.get('/ready')).status, (await exporter.get('/health')).status]).toEqual([503, 200]);
+
+  tree(zone('intel-rapl:0', 'package-0'), sysfs);
+  await exporter.ready();
+});

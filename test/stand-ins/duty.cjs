@@ -1,0 +1,13 @@
+// Uses `duty` of one CPU by its own accounted time, so that the share holds on a busy machine too.
+const { writeFileSync } = require('node:fs');
+
+const CYCLE_MS = 40;
+const usedMs = () => (process.cpuUsage().user + process.cpuUsage().system) / 1000;
+const sleeper = new Int32Array(new SharedArrayBuffer(4));
+if (config.cgroups) for (const group of config.cgroups) writeFileSync(`${group}/cgroup.procs`, String(process.pid));
+
+const [start, usedAtStart] = [performance.now(), usedMs()];
+for (let cycle = 1; cycle * CYCLE_MS <= (config.seconds ?? 120) * 1000; cycle++) {
+  while (usedMs() - usedAtStart < cycle * CYCLE_MS * config.duty);
+  Atomics.wait(sleeper, 0, 0, Math.max(0, start + cycle * CYCLE_MS - performance.now()));
+}

@@ -1,0 +1,44 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+import { test } from 'vitest';
+import { findProgram } from '../../src/system/child.js';
+import { readText, ROOT } from './files.js';
+
+export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');
+
+const inNamespace = (...command) => spawnSync('unshare', ['-m', ...command]).status === 0;
+
+/** What no package can give a machine. */
+const ABILITIES = {
+  root: () => process.getuid() === 0,
+  namespaces: () => inNamespace('true'),
+  tracefs: () => inNamespace('mount', '-t', 'tracefs', 'nodev', '/sys/kernel/tracing'),
+  cgroups: () => process.getuid() === 0 && existsSync('/sys/fs/cgroup'),
+};
+
+function has(need) {
+  return need === 'corpus' ? existsSync(CORPUS) : (ABILITIES[need]?.() ?? findProgram(need) !== undefined);
+}
+
+/** `test`, for one that needs the corpus, programs or abilities. Without them it says that it skipped; CI fails. */
+export function testWith(...needs) {
+  const missing = needs.filter((need) => !has(need));
+  if (missing.length === 0) return test;
+  return (name) =>
+    test(name, ({ skip }) => {
+      if (process.env.CI && missing.some((need) => !(need in ABILITIES)))
+        throw new Error(`needs ${missing.join(', ')}`);
+      skip(`needs ${missing.join(', ')}`);
+    });
+}
+
+/** One test for each file of a corpus folder whose name matches. */
+export function testCorpus(folder, pattern, check, ...needs) {
+  const define = testWith('corpus', ...needs);
+  if (!has('corpus')) return define(`the corpus of ${folder}`);
+  const entries = JSON.parse(readText(CORPUS, folder, 'manifest.json')).filter(({ file }) => pattern.test(file));
+  if (entries.length === 0) throw new Error(`no file of ${folder} matches ${pattern}`);
+  for (const { file, expected } of entries)
+    define(`corpus ${folder}/${file}`, () => check(join(CORPUS, folder, file), expected));
+}
