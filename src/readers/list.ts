@@ -56,7 +56,7 @@ export const READERS: Readonly<Record<ReaderName, Entry>> = {
 /** The readers to run. Only their code is loaded. */
 export async function loadReaders(context: ReaderContext): Promise<NamedReader[]> {
   const { settings } = context;
-  if (settings.replay) return [await (await import('./replay.js')).createReplay(settings, settings.replay)];
+  if (settings.replay) return [(await import('./replay.js')).createReplay(settings, settings.replay)];
   const chosen = (Object.keys(READERS) as ReaderName[]).filter(
     (name) => settings.readers?.includes(name) ?? READERS[name].applies(settings) === true,
   );

@@ -1,0 +1,119 @@
+import { expect, test } from 'vitest';
+import { absent, present, ReadError } from '../../src/readers/reader.js';
+import { part } from '../../src/readers/reading.js';
+import { expectWithin, seededRandom } from '../support/in-process.js';
+import { FakeClock, simulate } from '../support/simulation.js';
+
+const DAY = 86_400;
+const RANGE_JOULES = 65_532.610987;
+
+/** Two sockets whose counters wrap, and a GPU that reports its own windows and may be unplugged. */
+class Machine {
+  watts = 200;
+  raw = 0;
+  at = 0;
+  /** What was used while powerexp could have seen it. */
+  observed = 0;
+  wraps = 0;
+  crashes = false;
+  hasGpu = true;
+
+  constructor(clock) {
+    this.clock = clock;
+  }
+
+  run() {
+    const joules = this.watts * (this.clock.time - this.at);
+    this.wraps += Math.floor((this.raw + joules) / RANGE_JOULES);
+    [this.raw, this.at] = [(this.raw + joules) % RANGE_JOULES, this.clock.time];
+    this.observed += 2 * joules;
+  }
+
+  rapl = () => {
+    const sensors = [0, 1].map((socket) => ({
+      device: `package-${socket}`,
+      domain: 'package',
+      role: part('cpu', `cpu:${socket}`),
+      maxWatts: 2500,
+    }));
+    return present({
+      longestPeriodSeconds: 20,
+      read: () => {
+        if (this.crashes) {
+          this.crashes = false;
+          throw new ReadError('io', 'crashed');
+        }
+        this.run();
+        return sensors.map((sensor) => ({
+          kind: 'counter',
+          sensor,
+          microjoules: Math.round(this.raw * 1e6),
+          range: RANGE_JOULES * 1e6,
+        }));
+      },
+    });
+  };
+
+  gpu = () => {
+    if (!this.hasGpu) return absent('unplugged');
+    const sensor = { device: 'gpu', domain: 'board', role: part('gpu', 'gpu:0') };
+    let last = this.clock.time;
+    return present({
+      changed: () => !this.hasGpu,
+      poll: async () => {
+        const seconds = this.clock.time - last;
+        last = this.clock.time;
+        if (!this.hasGpu) throw new ReadError('io', 'gone');
+        this.observed += 80 * seconds;
+        return seconds > 0 ? [{ kind: 'energy', sensor, joules: 80 * seconds, seconds }] : [];
+      },
+    });
+  };
+}
+
+test.each([1, 2])(
+  '30 days of wraps, suspends, clock steps, hot-plugs and crashes lose under 0.01% (seed %i)',
+  async (seed) => {
+    const [clock, random] = [new FakeClock(), seededRandom(seed)];
+    const machine = new Machine(clock);
+    const { monitor, status } = simulate({ rapl: machine.rapl, 'nvidia-smi': machine.gpu }, { interval: '15s' }, clock);
+    const events = {
+      suspend() {
+        // The counters restart, or run on unseen.
+        machine.raw = random() < 0.5 ? 0 : random() * RANGE_JOULES;
+        clock.wallOffset += random() * DAY;
+        clock.hasSlept = true;
+      },
+      step: () => (clock.wallOffset += (random() - 0.5) * 7200),
+      plug: () => (machine.hasGpu = !machine.hasGpu),
+      crash: () => (machine.crashes = true),
+    };
+    const counts = { suspend: 0, step: 0, plug: 0, crash: 0 };
+    const highest = new Map();
+    const falls = [];
+
+    while (clock.time < 30 * DAY) {
+      await clock.advance(60 + 120 * random());
+      const { host, sensors } = monitor.freshSnapshot();
+      for (const [key, { joules }] of [
+        ['host', host],
+        ...host.components.map((entry) => [entry.component, entry]),
+        ...sensors.map((entry) => [entry.device, entry]),
+      ]) {
+        if (!(joules >= (highest.get(key) ?? 0))) falls.push(key);
+        highest.set(key, joules);
+      }
+      machine.run();
+      machine.watts = 20 + 380 * random();
+      // A day has a few suspends, each of which hides the part of an interval around it, and dozens of the others.
+      const name = random() < 0.001 ? 'suspend' : ['step', 'plug', 'crash'][Math.floor(random() * 30)];
+      if (!name) continue;
+      counts[name]++;
+      events[name]();
+    }
+
+    expect(falls).toEqual([]);
+    expect(Math.min(machine.wraps / 100, ...Object.values(counts), status('rapl').restarts)).toBeGreaterThan(10);
+    expectWithin(monitor.freshSnapshot().host.joules, machine.observed, 0.0001);
+  },
+);
