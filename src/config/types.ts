@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { parseDecimal } from '../system/text.js';
+import { parseDecimal, withoutPassword } from '../system/text.js';
 
 /** Value types for settings. Each takes the text of a flag or variable as well as YAML's own types. */
 
@@ -15,7 +15,7 @@ export function parsed<Value>(expected: string, parse: (input: unknown) => Value
       context.issues.push({
         code: 'custom',
         input,
-        message: `expected ${expected}, got ${JSON.stringify(input)?.slice(0, 80) ?? 'nothing'}`,
+        message: `expected ${expected}, got ${withoutPassword(JSON.stringify(input) ?? 'nothing').slice(0, 80)}`,
       });
       return z.NEVER;
     }),

@@ -1,6 +1,7 @@
 import type { PartRole } from '../readers/reading.js';
 import { shareAfter, type Step, type Track } from './track.js';
 
+const SAME_MOMENT_SECONDS = 0.01;
 const rankOf = ({ role }: Track): number => (role?.kind === 'part' ? role.rank : Infinity);
 
 /** One piece of hardware, counted once however many sensors see it. */
@@ -8,6 +9,8 @@ export class Part {
   joules = 0;
   /** Best first. */
   readonly tracks: Track[] = [];
+  /** What the other sensors have measured since the owner's last reading, in case one of them has to take over. */
+  private readonly reserve = new Map<Track, number>();
   private owner: Track | undefined;
   private bookedUntil = -Infinity;
 
@@ -30,10 +33,20 @@ export class Part {
     return this.wattsAt(now) === undefined && !this.tracks.some((track) => track.isDormant(now));
   }
 
-  /** Returns the joules that count, or undefined if a better sensor is doing the counting. */
+  /** Returns the joules that count, or undefined if another sensor is doing the counting. */
   book(track: Track, step: Step, now: number): number | undefined {
-    if (track !== this.best(now)) return undefined;
-    const joules = step.joules * (track === this.owner ? 1 : shareAfter(this.bookedUntil, now, step.seconds));
+    const { owner, tracks, reserve, bookedUntil } = this;
+    const joules =
+      track === owner
+        ? step.joules
+        : (reserve.get(track) ?? 0) + step.joules * shareAfter(bookedUntil, now, step.seconds);
+    if (owner && track !== owner && owner.isLive(now)) {
+      // A better sensor takes over only with a step that leaves no gap.
+      const takesOver =
+        tracks.indexOf(track) < tracks.indexOf(owner) && now - step.seconds <= bookedUntil + SAME_MOMENT_SECONDS;
+      if (!takesOver) return void reserve.set(track, joules);
+    }
+    reserve.clear();
     this.owner = track;
     this.bookedUntil = now;
     this.joules += joules;

@@ -101,6 +101,8 @@ export class Track {
     }
     const watts = reading.kind === 'power' ? reading.watts : reading.joules / reading.seconds;
     if (!(watts >= 0 && watts <= maxWatts)) return 'implausible';
+    if (reading.kind === 'energy' && !(reading.joules >= 0 && reading.seconds > 0 && reading.seconds < Infinity))
+      return 'implausible';
     this.watts = watts;
     this.last = { at: now, value: watts, kind: reading.kind };
     if (reading.kind === 'energy') return { joules: reading.joules, seconds: reading.seconds };

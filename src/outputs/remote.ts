@@ -2,6 +2,7 @@ import { REPORT_FORMAT_VERSION, type Report } from '../snapshot/report.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest } from '../system/http-client.js';
 import { readSecret, readUserFile, refuseNewerFormat } from '../system/user-files.js';
+import { withoutPassword } from '../system/text.js';
 import { dig } from '../system/values.js';
 
 export interface RemoteOptions {
@@ -25,7 +26,9 @@ export function remoteReader(options: RemoteOptions): () => Promise<Report> {
   const address = options.from.includes('://') ? options.from : `http://${options.from.replace(/^:/, '127.0.0.1:')}`;
   const url = URL.canParse(address) ? new URL(address) : undefined;
   if (!url || !/^https?:$/.test(url.protocol))
-    throw new UsageError(`--from: expected a URL such as http://127.0.0.1:9101, got "${options.from}"`);
+    throw new UsageError(
+      `--from: expected a URL such as http://127.0.0.1:9101, got "${withoutPassword(options.from)}"`,
+    );
   if (url.password)
     throw new UsageError(
       '--from: other users can see a password in a command line; use --from-user and --from-password-file',

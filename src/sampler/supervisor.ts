@@ -48,6 +48,7 @@ export class Supervisor {
   private wantsProbe = false;
   private cancelRetry: (() => void) | undefined;
   private openedAt = 0;
+  private answeredAt = 0;
   private polledAt = -Infinity;
   private streamRate: number | undefined;
   private hasPolled = false;
@@ -81,6 +82,7 @@ export class Supervisor {
   read(everything: boolean): void {
     const { source } = this;
     if (!source?.read) return;
+    this.answeredAt = this.schedule.clock.now();
     try {
       this.intake.accept(
         everything ? 'read' : 'power',
@@ -101,9 +103,9 @@ export class Supervisor {
         fix: 'it is started again once the stuck read or program has ended',
       });
     } else if (source) {
-      if (this.health.state === 'working' && now - this.openedAt >= Math.min(HEALTHY_SECONDS, 3 * this.schedule.rate()))
-        this.health.recovered();
-      if (this.health.state === 'working' && now - this.openedAt >= HEALTHY_SECONDS) this.backoff.reset();
+      const workedSeconds = this.health.state === 'working' ? this.answeredAt - this.openedAt : 0;
+      if (workedSeconds >= Math.min(HEALTHY_SECONDS, Math.max(1, 3 * this.schedule.rate()))) this.health.recovered();
+      if (workedSeconds >= HEALTHY_SECONDS) this.backoff.reset();
       if (this.streamRate !== undefined && this.streamRate !== this.schedule.rate()) work?.abort.abort();
       this.advance();
     }
@@ -186,6 +188,7 @@ export class Supervisor {
   private deliver(lane: Lane, readings: Reading[], period: number): void {
     // On waking, a reply can come before the next tick notices the sleep.
     if (this.schedule.clock.slept()) this.schedule.sink.forgetBaselines();
+    this.answeredAt = this.schedule.clock.now();
     this.intake.accept(lane, readings, period);
     this.schedule.changed();
   }

@@ -38,6 +38,14 @@ export function printable(text: string): string {
   return text.replace(/[\n\t]/g, ' ').replace(/\p{Cc}/gu, '\uFFFD');
 }
 
+/** For quoting a URL in a message, which may end up in a log. */
+export function withoutPassword(text: string): string {
+  const [start, end] = [text.indexOf('//'), text.lastIndexOf('@')];
+  return end > start && text.slice(start + 1, end).includes(':')
+    ? `${text.slice(0, start < 0 ? 0 : start + 2)}***${text.slice(end)}`
+    : text;
+}
+
 /** Hands out each name once: a repeat gets `#2`, `#3` and so on. */
 export function uniqueNames(): (name: string) => string {
   const taken = new Set<string>();

@@ -26,7 +26,7 @@ for (const [mode, reason] of Object.entries({ crash: 'exited', hang: 'timeout', 
     await expectRaplCarriesOn(exporter);
     expect(child.alive().length).toBeLessThanOrEqual(1);
     expect(residentMiB(exporter.pid)).toBeLessThan(160);
-    expect(exporter.logged(/^powermetrics: (?!working)/)).toHaveLength(1);
+    expect(exporter.logged(/^powermetrics: (?!working)/).map((line) => line.msg)).toEqual([expect.any(String)]);
     expect(await exporter.stop()).toMatchObject({ status: 0 });
   });
 

@@ -1,5 +1,5 @@
 // Uses `duty` of one CPU by its own accounted time, so that the share holds on a busy machine too.
-const { writeFileSync } = require('node:fs');
+const { readFileSync, writeFileSync } = require('node:fs');
 
 const CYCLE_MS = 40;
 const usedMs = () => (process.cpuUsage().user + process.cpuUsage().system) / 1000;
@@ -11,3 +11,4 @@ for (let cycle = 1; cycle * CYCLE_MS <= (config.seconds ?? 120) * 1000; cycle++)
   while (usedMs() - usedAtStart < cycle * CYCLE_MS * config.duty);
   Atomics.wait(sleeper, 0, 0, Math.max(0, start + cycle * CYCLE_MS - performance.now()));
 }
+if (config.reports) console.log(process.pid, readFileSync(`/proc/self/task/${process.pid}/schedstat`, 'utf8'));

@@ -1,0 +1,59 @@
+import { expect, test } from 'vitest';
+import { fixture, readText, saved, savedForms } from '../support/files.js';
+import { near } from '../support/in-process.js';
+import { powerexp } from '../support/powerexp.js';
+
+const STORED = fixture('result-v1.json');
+
+function resultWith(joules, more = {}) {
+  const stored = JSON.parse(readText(STORED));
+  const runs = joules.map((energy_joules) => ({ ...stored.runs[0], energy_joules }));
+  return saved(JSON.stringify({ ...stored, runs, ...more }));
+}
+
+const compare = (...args) => powerexp(['compare', ...args]);
+
+test("the difference is judged by Welch's test", async () => {
+  const { stdout } = await compare('--format=json', resultWith([1, 2, 3, 4, 5]), resultWith([3, 4, 5, 6, 7]));
+  // t is 2 with eight degrees of freedom.
+  expect(JSON.parse(stdout).rows[0]).toMatchObject({ difference: 2, p_value: near(0.0805, 4), significant: false });
+});
+
+test.for([
+  ['a clear rise', [120, 121, 119], [], 3],
+  ['a rise below the threshold', [120, 121, 119], ['--threshold', 25], 0],
+  ['noise', [90, 115, 101], [], 0],
+  ['a fall', [80, 81, 79], [], 0],
+  ['a rise in one run', [120], [], 4],
+])('--fail-on-regression with %s', async ([, joules, more, status]) => {
+  expect(await compare('--fail-on-regression', ...more, resultWith([100, 101, 99]), resultWith(joules))).toMatchObject({
+    status,
+  });
+});
+
+test('Markdown carries the warning that machines and meters differ', async () => {
+  const other = resultWith([1, 2], {
+    machine: { hostname: 'a|b', cpu: 'Other', cpus: 1 },
+    meters: { basis: ['rapl'], coverage: 'components' },
+  });
+  const { stdout, stderr } = await compare('--markdown', STORED, other);
+  expect(stdout).toMatch(/^\| Quantity \|[^]*Warning: the machines differ.*a\\\|b[^]*meters differ/);
+  expect(stderr).toContain('machines differ');
+});
+
+test('a stored result opens however it was saved', async () => {
+  const clean = await compare(STORED, STORED);
+  expect(clean).toMatchObject({ status: 0, stderr: '', stdout: expect.stringContaining('no clear difference') });
+  for (const bytes of Object.values(savedForms(readText(STORED))))
+    expect(await compare(STORED, saved(bytes))).toEqual(clean);
+});
+
+test('what is not a result is refused with the cause', async () => {
+  for (const [path, message] of [
+    [saved('{'), 'not valid JSON'],
+    [saved('[]'), 'not a result'],
+    [resultWith([1], { format_version: 2 }), 'upgrade powerexp'],
+    [resultWith([-1]), 'not negative'],
+  ])
+    expect(await compare(STORED, path)).toMatchObject({ status: 2, stderr: expect.stringContaining(message) });
+});

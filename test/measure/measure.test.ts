@@ -1,0 +1,182 @@
+import { existsSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { parsePerf } from '../../src/measure/perf.js';
+import { resultOf } from '../../src/measure/result.js';
+import { readText, saved, scratch } from '../support/files.js';
+import { dutyLoad, liveRapl, steadyHost } from '../support/hardware.js';
+import { expectWithin, near } from '../support/in-process.js';
+import { daemon, flags, POWEREXP, powerexp } from '../support/powerexp.js';
+import { isAlive, start, until } from '../support/processes.js';
+import { standIn } from '../support/stand-ins.js';
+
+async function measure(settings, command, options = {}) {
+  const json = `${scratch()}/result.json`;
+  const outcome = await powerexp(['measure', ...flags({ json, ...settings }), '--', ...command], options);
+  return { ...outcome, result: existsSync(json) ? JSON.parse(readText(json)) : undefined };
+}
+
+const twoZones = async () => ({
+  readers: 'rapl',
+  'path.sysfs': await liveRapl(
+    [
+      ['intel-rapl:0', 'package-0', 50],
+      ['intel-rapl:0:0', 'dram', 10],
+    ],
+    { range: 40e6 * 20 },
+  ),
+});
+
+test('a 2 s command at a known power is measured within 2%', async () => {
+  const { status, stdout, stderr, result } = await measure(
+    { ...(await twoZones()), 'price-per-kwh': 36, 'carbon-intensity': 360 },
+    ['sleep', 2],
+  );
+  expect([status, stdout]).toEqual([0, '']);
+  expectWithin(result.energy_joules, 60 * result.duration_seconds, 0.02);
+  expectWithin(result.duration_seconds, 2, 0.1);
+  expectWithin(result.runs[0].component_joules.dram, 10 * result.duration_seconds, 0.02);
+  expect(result).toMatchObject({
+    format_version: 1,
+    estimated: false,
+    meters: { basis: ['rapl'] },
+    runs: [{ too_short: false }],
+    cost: { amount: near(result.energy_joules / 1e5), carbon_grams: near(result.energy_joules / 1e4) },
+  });
+  expect(stderr).toMatch(/Energy +\d.* J \(.* Wh\)[^]*mean, .* peak[^]*Cost[^]*Carbon[^]*measured by rapl/);
+});
+
+test('--from uses a running exporter, whatever its interval', async () => {
+  const token = saved('secret\n');
+  const { url, ready } = await daemon({ ...(await twoZones()), interval: '5s', 'auth-token-file': token });
+  await ready();
+  expect(await measure({ from: url }, ['true'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('--from-token-file'),
+  });
+  const { result } = await measure({ from: url, 'from-token-file': token }, ['sleep', 2]);
+  expectWithin(result.energy_joules, 60 * result.duration_seconds, 0.02);
+});
+
+test("the command's own share includes its children", async () => {
+  const sysfs = await liveRapl([['intel-rapl:0', 'package-0', 10, 100]]);
+  const { result } = await measure({ readers: 'rapl', 'path.sysfs': sysfs, 'cpu-idle-baseline': 10 }, [
+    'sh',
+    '-c',
+    '"$0"; true',
+    dutyLoad(0.5, { seconds: 2 }),
+  ]);
+  const [run] = result.runs;
+  expectWithin(run.cpu_seconds, 1.1, 0.2);
+  expectWithin(run.own_energy_joules, (100 * run.cpu_seconds) / result.machine.cpus, 0.2);
+});
+
+test('stdin, stdout and the exit status pass through', async () => {
+  expect(await measure(steadyHost(), ['sh', '-c', 'cat; exit 7'], { input: 'through' })).toMatchObject({
+    status: 7,
+    stdout: 'through',
+  });
+  expect(await measure(steadyHost(), ['no-such-program'])).toMatchObject({ status: 127 });
+  expect(await measure(steadyHost(), ['echo', '--runs', '$HOME', '-addr'])).toMatchObject({
+    stdout: '--runs $HOME -addr\n',
+  });
+});
+
+test('an estimate and a run that is too short are said to be so', async () => {
+  const { stderr, result } = await measure({ readers: 'estimate' }, ['true']);
+  expect(result).toMatchObject({ estimated: true, runs: [{ too_short: true }] });
+  expect(stderr).toMatch(/estimated by[^]*too short/);
+});
+
+test('a signal reaches the command, and the finished runs are kept', async () => {
+  const [json, pids] = [`${scratch()}/result.json`, saved('')];
+  const running = start([
+    ...POWEREXP,
+    'measure',
+    ...flags({ ...steadyHost(), runs: 50, json }),
+    '--',
+    'sh',
+    '-c',
+    'echo $$ >>"$0"; exec sleep 0.6',
+    pids,
+  ]);
+  const third = await until(() => readText(pids).split('\n')[2]);
+  expect(await running.stop()).toMatchObject({ status: 143 });
+  expect(isAlive(third)).toBe(false);
+  expect(JSON.parse(readText(json))).toMatchObject({ interrupted: true, variants: [{ runs: 2 }] });
+});
+
+test('a sweep, with warm-up, settling, samples and a report', async () => {
+  const [log, samples, html] = [saved(''), `${scratch()}/samples.csv`, `${scratch()}/report.html`];
+  const { result, stderr } = await measure(
+    { ...steadyHost(), sweep: 't=0.4,0.2', runs: 2, warmup: 1, settle: true, 'cpu-idle-baseline': 40, samples, html },
+    ['sh', '-c', 'echo {t} >>"$0"; sleep {t} # <script>', log],
+  );
+  expect(readText(log)).toBe('0.4\n0.4\n0.4\n0.2\n0.2\n0.2\n');
+  expect(result.variants).toMatchObject([
+    { parameters: { t: '0.4' }, runs: 2, mean_watts: { mean: near(40, 0) } },
+    { parameters: { t: '0.2' }, runs: 2 },
+  ]);
+  expect(stderr).toMatch(/t=0.4 run 2 of 2[^]*t=0.2 .*±.*least energy, fastest/);
+  expect(readText(samples)).toMatch(/^run,sweep,seconds,total_watts,cpu_watts.*\n1,t=0.4,0.0000,40.000,40.000,,,,\n/);
+  expect(readText(html)).toMatch(/<path stroke="#\w+" d="M[\d. ]+L/);
+  expect(readText(html)).not.toMatch(/<script|https?:/);
+});
+
+test('limits pass with 0 and fail with 3', async () => {
+  const statusOf = async (limit) => (await measure({ ...steadyHost(), ...limit }, ['sleep', 0.3])).status;
+  expect([
+    await statusOf({ 'max-watts': 45 }),
+    await statusOf({ 'max-watts': 35 }),
+    await statusOf({ 'max-joules': 5 }),
+  ]).toEqual([0, 3, 3]);
+});
+
+test('a limit inside the confidence interval is undecided', () => {
+  const runs = [9, 10, 11].map((joules) => ({
+    parameters: {},
+    counted: true,
+    complete: true,
+    energy_joules: joules,
+    duration_seconds: 1,
+    mean_watts: joules,
+    component_joules: {},
+  }));
+  const variant = (maxJoules) =>
+    resultOf(runs, { report: { host: {}, sensors: [] }, limits: { maxJoules } }).variants[0];
+  // Student's t for two degrees of freedom is 4.303.
+  expect(variant(0).energy_joules.interval).toEqual([
+    near(10 - 4.303 / Math.sqrt(3), 2),
+    near(10 + 4.303 / Math.sqrt(3), 2),
+  ]);
+  expect([7, 12, 13].map((limit) => variant(limit).limits[0].verdict)).toEqual(['fail', 'undecided', 'pass']);
+});
+
+test('a mistake is reported before the command runs', async () => {
+  for (const [settings, message] of [
+    [{ html: '/no/such/folder/report.html' }, 'cannot write'],
+    [{ sweep: 'n=1,2' }, 'holds no {n}'],
+    [{ runs: 0 }, 'whole number'],
+  ])
+    expect(await measure(settings, ['echo', 'ran'])).toMatchObject({
+      status: 2,
+      stdout: '',
+      stderr: expect.stringContaining(message),
+    });
+});
+
+test('--perf adds counts where perf works, and says why not elsewhere', async () => {
+  const counts =
+    '1200,,cpu_core/instructions/,1,100.00\n300,,cpu_atom/instructions/,1,100.00\n900,,cycles:u,1,100.00\n';
+  const perf = standIn('perf', { counts });
+  const settings = { ...steadyHost(), perf: true, 'path.perf': perf.path };
+  expect(await measure(settings, ['echo', 'ran'])).toMatchObject({
+    stdout: 'ran\n',
+    result: { runs: [{ instructions: 1500, cycles: 900 }] },
+  });
+  perf.set({ counts: '<not supported>,,instructions,0,100.00\n' });
+  expect(await measure(settings, ['true'])).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('no performance counters'),
+  });
+  expect(parsePerf('')).toEqual({ instructions: null, cycles: null });
+});
