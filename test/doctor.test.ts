@@ -1,6 +1,6 @@
 import { chmodSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { READER_NAMES } from '../src/config/schema.js';
 import { fixture, readText, scratch, tree } from './support/files.js';
 import { gpuUuid, nvidiaSmi } from './support/gpus.js';

@@ -1,0 +1,32 @@
+import { nodeExporter, requireSeries, serverTree } from './machine.mjs';
+import { childrenOf, coreShare, memoryMB, percent, powerexp, report, serve, sum } from './support.mjs';
+
+const EMPTY_SERVER = `require('node:http').createServer((_, response) => response.end()).listen(process.argv[1], '127.0.0.1')`;
+const withChildren = ({ pid }, field) => sum([pid, ...childrenOf(pid)].map((each) => memoryMB(each, field)));
+
+export async function run() {
+  const sysfs = serverTree();
+  const cases = [
+    { name: 'scraped every 15 s', period: 15, sysfs, cpu: { most: 1 }, memory: { most: 1.35 } },
+    { name: 'scraped every 5 s', period: 5, sysfs, cpu: { most: 0.75 }, memory: { most: 1.35 } },
+    { name: 'every 15 s, chips that can block', period: 15, sysfs: serverTree(1, 'nct6775') },
+  ];
+  const empty = await serve((address) => [process.execPath, '-e', EMPTY_SERVER, address.split(':')[1]]);
+  for (const each of cases)
+    Object.assign(each, { ours: await powerexp('--path.sysfs', each.sysfs), theirs: await nodeExporter(each.sysfs) });
+  const [shares] = await Promise.all([
+    Promise.all(
+      cases.map(({ ours, theirs, period }) => Promise.all([coreShare(ours, period), coreShare(theirs, period)])),
+    ),
+    coreShare(empty, 15),
+  ]);
+
+  for (const [index, { name, ours, theirs, cpu, memory }] of cases.entries()) {
+    const [own, other] = shares[index];
+    report(`CPU, ${name}`, `${percent(own)} / ${percent(other)} of a core`, own / other, cpu);
+    const [resident, floor] = [withChildren(ours), memoryMB(empty.pid)];
+    report(`Memory, ${name}`, `${resident.toFixed(1)} / ${floor.toFixed(1)} MB`, resident / floor, memory);
+    await requireSeries(ours, 'powerexp_(temperature_celsius|sensor_power_watts)', 102);
+    await requireSeries(theirs, 'node_(hwmon_temp_celsius|rapl_)', 102);
+  }
+}
