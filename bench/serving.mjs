@@ -1,14 +1,19 @@
+import { Client } from 'undici';
 import { nodeExporter, requireSeries, serverTree } from './machine.mjs';
-import { cpuSeconds, powerexp, quantile, report, sleep, start } from './support.mjs';
+import { cpuSeconds, HEADERS, powerexp, quantile, report, sleep, start } from './support.mjs';
 
 async function hammer(server, seconds) {
   const latencies = [];
   const end = performance.now() + seconds * 1000;
   const connection = async () => {
+    const client = new Client(`http://${server.address}`);
     for (let from = performance.now(); from < end; from = performance.now()) {
-      await server.scrape();
+      const { statusCode, body } = await client.request({ method: 'GET', path: '/metrics', headers: HEADERS });
+      await body.dump();
+      if (statusCode !== 200) throw new Error(`status ${statusCode}`);
       latencies.push(performance.now() - from);
     }
+    await client.close();
   };
   await Promise.all(Array.from({ length: 4 }, connection));
   return { median: quantile(latencies, 0.5), p99: quantile(latencies, 0.99), rate: latencies.length / seconds };

@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { Agent, createServer, get } from 'node:http';
+import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
@@ -61,11 +62,21 @@ export function standIn(name, config) {
 }
 
 /** What Prometheus sends. */
-const HEADERS = {
+export const HEADERS = {
   accept:
     'application/openmetrics-text;version=1.0.0;q=0.5,application/openmetrics-text;version=0.0.1;q=0.4,text/plain;version=0.0.4;q=0.3,*/*;q=0.2',
   'accept-encoding': 'gzip',
 };
+
+function isListening(address) {
+  const socket = connect(address.split(':')[1], '127.0.0.1');
+  return once(socket, 'connect')
+    .then(
+      () => true,
+      () => false,
+    )
+    .finally(() => socket.destroy());
+}
 
 /** Starts the server that `commandFor` gives for a loopback address, and waits for its first /metrics. */
 export async function serve(commandFor) {
@@ -85,10 +96,11 @@ export async function serve(commandFor) {
     );
   const startedAt = performance.now();
   const child = start(commandFor(address));
-  while (!(await scrape().catch(() => undefined))) {
+  while (!(await isListening(address))) {
     if (child.exitCode !== null) throw new Error(`${child.spawnargs.join(' ')} exited with ${child.exitCode}`);
-    await sleep(0.002);
+    await sleep(0.004);
   }
+  await scrape();
   return {
     child,
     pid: child.pid,

@@ -11,6 +11,18 @@ export const { version, description } = JSON.parse(read('package.json'));
 /** Fastify loads these only for route schemas and for `inject`, and powerexp uses neither. */
 const NEVER_LOADED = ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler', 'light-my-request'];
 
+/** Fastify and pino load these at start, for features that powerexp leaves off. They wait for their first use instead. */
+const DEFERRED = /^(node:(https|http2|dns)|semver|thread-stream)$/;
+const deferred = {
+  name: 'deferred',
+  resolveId: (id, importer) =>
+    DEFERRED.test(id) && /[\\/](fastify|pino)[\\/]/.test(importer) ? `\0deferred:${id}` : null,
+  load(id) {
+    const name = id.split('\0deferred:')[1];
+    return name && `module.exports = new Proxy({}, { get: (_, key) => require('${name}')[key] });`;
+  },
+};
+
 function commit() {
   try {
     return execFileSync('git', ['rev-parse', '--short=12', 'HEAD'], {
@@ -65,6 +77,7 @@ export async function bundle({ selfContained }) {
     platform: 'node',
     write: false,
     external: NEVER_LOADED,
+    plugins: [deferred],
     transform: {
       target: 'node20',
       define: Object.fromEntries(Object.entries(constants).map(([name, value]) => [name, JSON.stringify(value)])),

@@ -78,7 +78,7 @@ test('scrapes read at most twice a second, and a viewer raises the rate to 1 Hz 
   };
   await readsIn(11);
   expect(await readsIn(20)).toBe(4);
-  expect(await readsIn(20, () => monitor.freshSnapshot())).toBe(44);
+  expect(await readsIn(20, () => monitor.freshSnapshot())).toBe(40);
   const leave = monitor.sampler.addViewer();
   expect(await readsIn(20)).toBe(20);
   leave();
@@ -101,4 +101,18 @@ test('a sampler whose timer has stopped is not alive', async () => {
   await clock.advance(5);
   clock.time += 60;
   expect(monitor.sampler.isAlive()).toBe(false);
+});
+
+test.for([
+  [false, 0],
+  [true, 20],
+])('regular scrapes take the place of ticks, unless an output needs an even pace (%s)', async ([keepsPace, ticks]) => {
+  const reads = [];
+  const read = (everything) => (reads.push(everything), watts(1));
+  const { monitor, clock } = simulate({ rapl: () => present({ read }) });
+  monitor.sampler.keepsPace = keepsPace;
+  await clock.advance(13);
+  reads.length = 0;
+  for (let scrape = 0; scrape < 20; scrape++) await clock.advance((monitor.freshSnapshot(), 5));
+  expect(reads.filter((everything) => !everything)).toHaveLength(ticks);
 });

@@ -116,7 +116,7 @@ function probe(sysfs: string, procfs: string): Probe {
   let lostZone = false;
   const readZone = ({ sensor, file, givesPower, range }: Zone): Reading => {
     try {
-      const value = parseInteger(file.read(32));
+      const value = file.readInteger();
       if (value === undefined) return fileFault(file.path, undefined);
       return givesPower
         ? { kind: 'power', sensor, watts: value / 1e6 }

@@ -20,6 +20,8 @@ export interface SamplerOptions {
 
 const VIEWER_RATE_SECONDS = 1;
 const REFRESH_GAP_SECONDS = 0.5;
+/** After a scrape the timer runs this share of an interval late, so that the next regular scrape comes first. */
+const SCRAPE_SLACK = 0.05;
 /** How long a model waits to see whether a slower reader measures the CPU. */
 const STAND_IN_WAIT_SECONDS = 2;
 const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
@@ -33,12 +35,15 @@ export class Sampler implements Schedule {
   readonly random: () => number;
   /** Rises whenever a reading or a state may have changed. */
   version = 0;
+  /** Set where an output writes at each interval. */
+  keepsPace = false;
   private readonly running: Supervisor[] = [];
   private waitingStandIns: NamedReader[];
   private viewers = 0;
   private startedAt = 0;
   private tickedAt = 0;
   private dueAt = Infinity;
+  private slack = 0;
   private refreshedAt = -Infinity;
   private rediscoveredAt = 0;
   private warmUpAt: number | undefined;
@@ -88,6 +93,15 @@ export class Sampler implements Schedule {
     this.refreshedAt = now;
     this.readAll(everything);
     this.options.onRead(false);
+  }
+
+  /** `refresh` for a scrape. Unless something needs an even pace, it also takes the place of the timer's next tick. */
+  refreshForScrape(): void {
+    const now = this.clock.now();
+    const mayReplaceTick = !this.keepsPace && this.viewers === 0 && this.warmUpAt === undefined;
+    if (!mayReplaceTick || now - this.refreshedAt < REFRESH_GAP_SECONDS || this.stopped) return this.refresh();
+    this.refreshedAt = now;
+    this.tick(true);
   }
 
   /** Whether the timer still fires. */
@@ -141,19 +155,20 @@ export class Sampler implements Schedule {
   private arm(): void {
     let period = this.waitingStandIns.length > 0 ? Math.min(1, this.rate()) : this.rate();
     for (const { longestTick } of this.running) period = Math.min(period, longestTick);
-    const dueAt = Math.min(this.tickedAt + period, this.warmUpAt ?? Infinity);
+    const dueAt = Math.min(this.tickedAt + period * (1 + this.slack), this.warmUpAt ?? Infinity);
     if (dueAt >= this.dueAt) return;
     this.cancelTimer?.();
     this.dueAt = dueAt;
     this.cancelTimer = this.clock.after(Math.max(0, dueAt - this.clock.now()), () => this.tick());
   }
 
-  private tick(): void {
+  private tick(isScrape = false): void {
     const now = (this.tickedAt = this.clock.now());
+    this.slack = isScrape ? SCRAPE_SLACK : 0;
     this.dueAt = Infinity;
     if (this.warmUpAt !== undefined && now >= this.warmUpAt - (1 - NEARLY)) this.warmUpAt = undefined;
     try {
-      this.readAll(false);
+      this.readAll(isScrape);
       const { intervals, shortest, longest } = REDISCOVERY;
       const rediscover =
         now - this.rediscoveredAt >= Math.min(longest, Math.max(shortest, intervals * this.options.intervalSeconds));

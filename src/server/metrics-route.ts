@@ -57,6 +57,8 @@ export function addMetricsRoute(app: FastifyInstance, monitor: Monitor, expositi
     const key = variant.gzip ? `${variant.format}+gzip` : variant.format;
     const body = cache.bodies.get(key) ?? encode(snapshot, variant);
     cache.bodies.set(key, body);
+    // Node caches its Date header behind a timer, which would be a second wake-up for each scrape.
+    reply.raw.sendDate = false;
     void reply.headers(headers);
     return body;
   });

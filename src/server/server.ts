@@ -32,6 +32,8 @@ export interface RunningServer {
 const MAX_HEADER_BYTES = 16_384;
 /** Longer than common scrape intervals, so that Prometheus keeps its connection. */
 const IDLE_MS = 125_000;
+/** Node looks for slow requests on a timer, and each look is a wake-up. A first request has an exact deadline too. */
+const TIMEOUTS_PER_SWEEP = 6;
 const OPEN_ROUTES = new Set(['/health', '/ready']);
 
 const LISTEN_FIXES: Record<string, string> = {
@@ -47,6 +49,19 @@ function noSchemas(): never {
 
 function refuse(reply: FastifyReply, { status, message, headers = {} }: Refusal): void {
   void reply.code(status).headers(headers).send(`${message}\n`);
+}
+
+function limitFirstRequest(server: Server, event: string, timeoutMs: number): void {
+  const deadlines = new WeakMap<Duplex, NodeJS.Timeout>();
+  const lift = ({ socket }: { socket: Duplex }): void => clearTimeout(deadlines.get(socket));
+  server.on(event, (socket: Socket) => {
+    deadlines.set(
+      socket,
+      setTimeout(() => socket.destroy(), timeoutMs),
+    );
+    socket.once('close', () => lift({ socket }));
+  });
+  server.on('request', lift).on('upgrade', lift);
 }
 
 function addGuards(app: FastifyInstance, browsers: BrowserGuard, access: Access | undefined): void {
@@ -102,7 +117,7 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
     maxHeaderSize: MAX_HEADER_BYTES,
     headersTimeout: Math.round(timeout),
     requestTimeout: Math.round(timeout),
-    connectionsCheckingInterval: Math.round(timeout),
+    connectionsCheckingInterval: Math.round(TIMEOUTS_PER_SWEEP * timeout),
     keepAliveTimeout: IDLE_MS,
   };
   const app = Fastify({
@@ -114,6 +129,7 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
   });
   app.server.maxConnections = settings['web.max-connections'];
   app.server.timeout = IDLE_MS;
+  limitFirstRequest(app.server, access?.usesTls ? 'secureConnection' : 'connection', timeout);
 
   const history = new History();
   monitor.subscribe(1, (sample) => history.add(sample, Math.max(1, monitor.sampler.rate())));

@@ -90,7 +90,7 @@ export class Monitor {
 
   /** A snapshot with the cheap sensors read again, as for a scrape. */
   freshSnapshot(): Snapshot {
-    this.sampler.refresh();
+    this.sampler.refreshForScrape();
     return this.snapshot();
   }
 

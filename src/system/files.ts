@@ -3,6 +3,8 @@ import { closeSync, constants, fstatSync, openSync, readdirSync, readSync, realp
 /** Non-blocking, so that a pipe or a device in a sensor's place gives an error and not a hang. */
 export const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 const KERNEL_FILE_LIMIT = 4 * 2 ** 20;
+const INTEGER_BYTES = 32;
+const EXACT_DIGITS = 15;
 /** sysfs, procfs, cgroup v1, cgroup v2 and debugfs, whose files are never replaced under a reader. */
 const KERNEL_FILE_SYSTEMS = new Set([0x62656572, 0x9fa0, 0x27e0eb, 0x63677270, 0x64626720]);
 const scratch = Buffer.allocUnsafeSlow(65_536);
@@ -57,26 +59,36 @@ export function watchListing(...directories: string[]): () => boolean {
   return () => listing() !== first;
 }
 
+/** Digits and a newline are read without making a string, since a scrape reads hundreds of such files. */
+function integerInScratch(size: number): number | undefined {
+  let value = 0;
+  let index = 0;
+  for (let byte = scratch[0] ?? 0; index < size && byte >= 48 && byte <= 57; byte = scratch[++index] ?? 0)
+    value = value * 10 + byte - 48;
+  const isPlain = index > 0 && index <= EXACT_DIGITS && index === size - 1 && scratch[index] === 10;
+  return isPlain ? value : parseInteger(scratch.toString('latin1', 0, size));
+}
+
 /** A kernel file read again and again through one descriptor, which is several times cheaper than opening it. */
 export class HeldFile {
   private descriptor: number | undefined;
   private replaceable = false;
+  private lastInteger: number | undefined;
 
   constructor(readonly path: string) {}
 
   /** The first `limit` bytes. Throws what the kernel says; the next call opens the file anew. */
   read(limit = scratch.length): string {
-    try {
-      if (this.replaceable && this.descriptor !== undefined && fstatSync(this.descriptor).nlink === 0) this.close();
-      if (this.descriptor === undefined) {
-        this.descriptor = openSync(this.path, READ_FLAGS);
-        this.replaceable = !KERNEL_FILE_SYSTEMS.has(statfsSync(this.path).type);
-      }
-      return scratch.toString('latin1', 0, readSync(this.descriptor, scratch, 0, limit, 0));
-    } catch (error) {
-      this.close();
-      throw error;
-    }
+    this.dropIfReplaced();
+    return scratch.toString('latin1', 0, this.fill(limit));
+  }
+
+  /** The same for a file of one integer. */
+  readInteger(): number | undefined {
+    const value = integerInScratch(this.fill(INTEGER_BYTES));
+    // A file that was replaced no longer changes, so only one that stands still needs the check.
+    return (this.lastInteger =
+      value === this.lastInteger && this.dropIfReplaced() ? integerInScratch(this.fill(INTEGER_BYTES)) : value);
   }
 
   tryRead(limit?: number): string | undefined {
@@ -90,6 +102,25 @@ export class HeldFile {
   close(): void {
     if (this.descriptor !== undefined) closeSync(this.descriptor);
     this.descriptor = undefined;
+  }
+
+  private dropIfReplaced(): boolean {
+    const isReplaced = this.replaceable && this.descriptor !== undefined && fstatSync(this.descriptor).nlink === 0;
+    if (isReplaced) this.close();
+    return isReplaced;
+  }
+
+  private fill(limit: number): number {
+    try {
+      if (this.descriptor === undefined) {
+        this.descriptor = openSync(this.path, READ_FLAGS);
+        this.replaceable = !KERNEL_FILE_SYSTEMS.has(statfsSync(this.path).type);
+      }
+      return readSync(this.descriptor, scratch, 0, limit, 0);
+    } catch (error) {
+      this.close();
+      throw error;
+    }
   }
 }
 

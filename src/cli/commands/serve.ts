@@ -34,6 +34,13 @@ function announce({ monitor, log }: Session, url: string): void {
   });
 }
 
+/** Where no code runs often, V8's optimising compiler costs more CPU than it saves, and 5 MB of memory. */
+async function spareTheCompiler(settings: Settings): Promise<void> {
+  const hasHotCode =
+    settings.interval < 1 || settings.workloads || settings['vm-power-dir'] || settings['command.argv'];
+  if (!hasHotCode) (await import('node:v8')).setFlagsFromString('--no-opt');
+}
+
 async function serve(settings: Settings): Promise<void> {
   const stop = stopSignal();
   const session = await openSession(settings);
@@ -48,6 +55,7 @@ async function serve(settings: Settings): Promise<void> {
   monitor.start();
   await settled(session, ANNOUNCE_WITHIN_SECONDS, stop);
   announce(session, server.url);
+  await spareTheCompiler(settings);
   await aborted(stop);
   log.debug({}, `stopping on ${String(stop.reason)}`);
   server.close();

@@ -48,7 +48,7 @@ function probe({ settings, slowFiles }: ReaderContext): Probe {
     const readings: Reading[] = [];
     for (const { chip, item, file } of everything ? quick : quickPower) {
       try {
-        const value = parseInteger(file.read(32));
+        const value = file.readInteger();
         const reading = value === undefined ? failed(chip, item.path, undefined) : item.convert(value);
         if (reading) readings.push(reading);
       } catch (error) {
