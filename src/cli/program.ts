@@ -49,6 +49,7 @@ export async function runCommand(args: readonly string[]): Promise<number> {
       `unknown command "${name}"${suggestion(name ?? '', Object.keys(COMMANDS)) || '; powerexp --help lists them'}`,
     );
   const [summary, load] = entry;
+  const runsCommand = (name === 'measure' || rest[0] === 'record') && !rest.includes('--');
   const command = new Command(name ? `powerexp ${name}` : 'powerexp')
     .description(name ? summary : 'Exports what this machine draws, and who used the energy, to Prometheus')
     .version(`powerexp ${VERSION} (commit ${COMMIT}, Node.js ${process.version})`)
@@ -59,7 +60,10 @@ export async function runCommand(args: readonly string[]): Promise<number> {
           `powerexp: ${text
             .replace(/^error: /, '')
             .trim()
-            .replaceAll('\n', ' ')}\n`,
+            .replaceAll(
+              '\n',
+              ' ',
+            )}${runsCommand && text.includes('unknown option') ? '; if it is for your command, put -- before that' : ''}\n`,
         ),
     });
   if (!name) {

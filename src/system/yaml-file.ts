@@ -8,6 +8,10 @@ const YAML_LIMIT = 256 * 1024;
 /** A YAML mapping. An empty file is an empty mapping. */
 export function readYamlFile(path: string, what: string): Record<string, unknown> {
   const text = readUserFile(path, what, YAML_LIMIT);
+  // A path or name in a legacy code page would silently become another.
+  const garbled = text.split('\n').findIndex((line) => /^[^#]*\uFFFD/.test(line));
+  if (garbled >= 0)
+    throw new UsageError(`line ${garbled + 1} of the ${what} ${path} is not UTF-8; save the file as UTF-8`);
   let data: unknown;
   try {
     data = parse(text, { logLevel: 'error' }) ?? {};

@@ -1,6 +1,6 @@
 import * as z from 'zod/mini';
 import { validate } from '../config/issues.js';
-import { decimal, integer, text } from '../config/types.js';
+import { decimal, integer, parsed, text } from '../config/types.js';
 import type { EnergyModel } from '../readers/energy-model/model.js';
 import { UsageError } from '../system/errors.js';
 import { refuseNewerFormat } from '../system/user-files.js';
@@ -18,7 +18,12 @@ const idlePowers = z.pipe(
 const notEmpty = z.minLength(1, 'expected at least one');
 
 const schema = z.object({
-  power_unit: z.optional(text),
+  power_unit: z.optional(
+    parsed(
+      'W, mW, uW, abstract or "not stated"',
+      (input) => /^([mu]?W|abstract|not stated.*)$/.exec(String(input))?.[0],
+    ),
+  ),
   clusters: z
     .array(
       z.object({

@@ -66,7 +66,7 @@ export function showWorkloads(
       undefined,
       [entry.kind === entry.name ? '' : entry.kind.replace('_', ' '), 'muted word'],
       [watts(entry.power_watts), 'number'],
-      [energy(entry.energy_joules), 'number'],
+      [energy(entry.energy_joules, host.energy_joules), 'number'],
     ]);
     const button =
       row.querySelector('button') ?? (row.children[0] as Element).appendChild(document.createElement('button'));

@@ -3,10 +3,11 @@ import { formatNumber } from '../system/format.js';
 export const watts = (value: number | null | undefined): string =>
   value === null || value === undefined ? '–' : `${value.toFixed(value >= 1000 ? 0 : value >= 10 ? 1 : 2)} W`;
 
-export function energy(joules: number): string {
-  return joules >= 3.6e6
+/** The unit is chosen by `scale`, so that the figures of one column can be compared. */
+export function energy(joules: number, scale = joules): string {
+  return scale >= 3.6e6
     ? `${formatNumber(joules / 3.6e6)} kWh`
-    : joules >= 3600
+    : scale >= 3600
       ? `${formatNumber(joules / 3600)} Wh`
       : `${joules.toFixed(joules >= 100 ? 0 : 1)} J`;
 }

@@ -164,6 +164,13 @@ test('a mistake is reported before the command runs', async () => {
     });
 });
 
+test("a command's own option without -- gets the fix", async () => {
+  expect(await powerexp(['measure', 'ls', '-l'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('put -- before'),
+  });
+});
+
 test('--perf adds counts where perf works, and says why not elsewhere', async () => {
   const counts =
     '1200,,cpu_core/instructions/,1,100.00\n300,,cpu_atom/instructions/,1,100.00\n900,,cycles:u,1,100.00\n';

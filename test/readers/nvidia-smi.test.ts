@@ -145,3 +145,7 @@ describe('the child', () => {
     expect(smi.calls(/--query-gpu=/).map(({ args }) => args.includes('-lms'))).toEqual([false]);
   });
 });
+
+test('a capture that a spreadsheet has quoted and capitalised reads the same', () => {
+  expect(replayed(saved('"Index"," Power.Draw [W]"\n"0"," 71.5 W"\n')).total_power).toBe(71.5);
+});

@@ -128,3 +128,15 @@ test('for any schedule, run times are exact and two windows add up to the whole'
       },
     ),
   ));
+
+test('a mistyped unit, or a name in a legacy code page, is refused', async () => {
+  const text = readText(MODEL[1]);
+  for (const [bytes, message] of [
+    [text.replace('mW', 'MW'), 'power_unit: expected W, mW'],
+    [Buffer.from(text.replace('little', 'spärlich'), 'latin1'), 'line 4 of the energy model'],
+  ])
+    expect(await run(TRACE, '--energy-model', saved(bytes))).toMatchObject({
+      status: 2,
+      stderr: expect.stringContaining(message),
+    });
+});

@@ -12,7 +12,7 @@ const UNKNOWN_LIMIT_MAX_WATTS = 3000;
 const LAPTOP_MAX_WATTS = 300;
 
 export function isHeader(line: string): boolean {
-  return /(^|[,;\t])\s*"?(power\.draw[.\w]*( \[W\])?|uuid|gpu_uuid)"?\s*([,;\t]|$)/.test(line);
+  return /(^|[,;\t])["\s]{0,8}(power\.draw[.\w]*( \[W\])?|uuid|gpu_uuid)["\s]{0,8}([,;\t]|$)/i.test(line);
 }
 
 /** nvidia-smi never quotes, but a spreadsheet that saved a capture may have, and may use another separator. */
@@ -30,7 +30,7 @@ export class GpuCsvParser {
   parse(line: string): GpuRow | undefined {
     if (isHeader(line)) {
       this.separator = /[;\t]/.exec(line)?.[0] ?? ',';
-      this.fields = cellsOf(line, this.separator).map((name) => name.replace(/ \[.*\]$/, ''));
+      this.fields = cellsOf(line, this.separator).map((name) => name.replace(/ \[.*\]$/, '').toLowerCase());
       return undefined;
     }
     const cells = cellsOf(line, this.separator);
