@@ -16,7 +16,7 @@ import {
   start,
 } from './support.mjs';
 
-/** Every group is busy. A tenth of the processes are in login sessions, where each must be read by itself. */
+/** Every group is busy, with another process every 20 s. A tenth are login sessions, whose processes are read. */
 function busyHost(processes, groups) {
   const [sysfs, procfs] = [serverTree(), scratch()];
   put(`${sysfs}/fs/cgroup/cgroup.controllers`, 'cpu');
@@ -37,12 +37,15 @@ function busyHost(processes, groups) {
     put(`${sysfs}/fs/cgroup/${path}/cgroup.procs`, pids.join('\n'));
   }
   put(`${procfs}/stat`, 'cpu  0 0 0 0');
+  const ticks = [];
   let round = 0;
   every(4, () => {
     round++;
     for (const { path, pids } of members) {
-      update(`${sysfs}/fs/cgroup/${path}/cpu.stat`, `usage_usec ${round * 10_000}`);
-      update(`${procfs}/${pids[0]}/stat`, stat(pids[0], round));
+      const busy = pids[Math.floor(round / 5) % pids.length];
+      ticks[busy] = (ticks[busy] ?? 0) + 10;
+      update(`${sysfs}/fs/cgroup/${path}/cpu.stat`, `usage_usec ${round * 100_000}`);
+      update(`${procfs}/${busy}/stat`, stat(busy, ticks[busy]));
     }
   });
   return ['--workloads', '--cpu-idle-baseline', 20, '--path.sysfs', sysfs, '--path.procfs', procfs];

@@ -5,6 +5,8 @@ import { keyOf, type WorkloadKey } from './names.js';
 
 const MAX_DEPTH = 16;
 const MAX_GROUPS = 50_000;
+/** A workload seldom gains a group below it, so one without any is looked into once in this many scans. */
+const SCANS_PER_LOOK = 4;
 
 export interface Group {
   readonly directory: string;
@@ -26,7 +28,7 @@ interface Node extends Group {
 /** One cgroup hierarchy. A scan costs one read for each group, however many processes they hold. */
 export class CgroupTree {
   private readonly root: Node;
-  private hasScanned = false;
+  private scans = 0;
 
   constructor(
     directory: string,
@@ -38,8 +40,8 @@ export class CgroupTree {
 
   scan(): Group[] {
     const groups: Group[] = [];
-    this.visit(this.root, 0, groups);
-    this.hasScanned = true;
+    this.visit(this.root, 0, groups, this.scans === 0);
+    this.scans++;
     return groups;
   }
 
@@ -68,7 +70,8 @@ export class CgroupTree {
     };
   }
 
-  private secondsOf(node: Node): number | undefined {
+  /** A group that is new counts from its birth, unless its time so far has been booked to its parent. */
+  private secondsOf(node: Node, isBooked: boolean): number | undefined {
     let text = node.counter.tryRead(64);
     if (text === undefined && node.total !== undefined) {
       // The group was removed. If it opens again, it is a new one with the same name.
@@ -78,19 +81,22 @@ export class CgroupTree {
     const total =
       this.version === 2 ? parseInt(text?.slice('usage_usec '.length) ?? '', 10) / 1e6 : parseInt(text ?? '', 10) / 1e9;
     if (Number.isNaN(total)) return undefined;
-    const before = node.total ?? (this.hasScanned ? 0 : total);
+    const before = node.total ?? (isBooked ? total : 0);
     node.total = total;
     return total >= before ? total - before : total;
   }
 
   /** Returns the group's seconds with those of everything below it. */
-  private visit(node: Node, depth: number, groups: Group[]): number {
-    const seconds = this.secondsOf(node);
+  private visit(node: Node, depth: number, groups: Group[], isBooked: boolean): number {
+    const isNew = node.total === undefined;
+    const seconds = this.secondsOf(node, isBooked);
     groups.push(node);
-    const mayHaveGrown = !node.workload || seconds !== 0 || !this.hasScanned || node.children !== undefined;
+    const isLeaf = node.workload !== undefined && !node.children && !isNew;
+    const mayHaveGrown = !isLeaf || (seconds !== 0 && this.scans % SCANS_PER_LOOK === 0);
     if (!node.isOpaque && depth < MAX_DEPTH && groups.length < MAX_GROUPS && mayHaveGrown) this.listChildren(node);
     let below = 0;
-    if (node.children) for (const child of node.children.values()) below += this.visit(child, depth + 1, groups);
+    if (node.children)
+      for (const child of node.children.values()) below += this.visit(child, depth + 1, groups, isBooked || isLeaf);
     node.ownSeconds = seconds === undefined ? undefined : Math.max(0, seconds - below);
     return seconds ?? below;
   }

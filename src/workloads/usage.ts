@@ -66,7 +66,7 @@ export class UsageScanner {
     if (list === undefined) return false;
     const meter =
       known?.meter ?? new ProcessMeter(this.processes, (info) => (info.isKernelThread ? undefined : this.appOf(info)));
-    const last = meter.scan(list ? list.split('\n').map(Number) : [], since);
+    const last = meter.scan(list ? list.split('\n').map(Number) : [], since, group.ownSeconds);
     this.loose.set(group, { meter, last });
     let left = group.ownSeconds ?? 0;
     let oldest: Metered<WorkloadKey> | undefined;

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { CgroupTree } from '../../src/workloads/cgroups.js';
 import { gpuUsersOf, parseComputeApps, parsePmon } from '../../src/workloads/gpu-users.js';
 import { containerIdOf, identify, identifyProcess } from '../../src/workloads/identity.js';
 import { nameOf } from '../../src/workloads/names.js';
@@ -98,6 +99,50 @@ test('a reused PID is a new process, whose time is neither lost nor negative', (
   expect(meter.scan([5], Infinity)).toMatchObject([{ tag: 'old', seconds: 0 }]);
   info = { pid: 5, name: 'new', startedAt: 101, seconds: 2 };
   expect(meter.scan([5], 100)).toMatchObject([{ tag: 'new', seconds: 2 }]);
+});
+
+test('still processes are read only when the busy ones do not explain their group', () => {
+  const seconds = { 1: 0, 2: 0 };
+  const reads = [];
+  const meter = new ProcessMeter(
+    { read: (pid) => (reads.push(pid), { pid, name: 'a', startedAt: 1, seconds: seconds[pid] }) },
+    ({ pid }) => pid,
+  );
+  const scan = (busy) => {
+    seconds[busy]++;
+    reads.length = 0;
+    return meter.scan([1, 2], 100, 1).map((entry) => [entry.tag, entry.seconds]);
+  };
+  [1, 1].forEach(scan);
+  expect([scan(1), reads]).toEqual([
+    [
+      [1, 1],
+      [2, 0],
+    ],
+    [1],
+  ]);
+  expect(scan(2)).toEqual([
+    [1, 0],
+    [2, 1],
+  ]);
+});
+
+test('a group that appears below a unit is found, and no second is counted twice', () => {
+  const unit = 'containerd.service';
+  const root = tree({ 'cpu.stat': 'usage_usec 0', [`${unit}/cpu.stat`]: 'usage_usec 0' });
+  const groups = new CgroupTree(root, 2, root);
+  groups.scan();
+  let last;
+  for (let second = 1; second <= 6; second++) {
+    const stat = { 'cpu.stat': `usage_usec ${second * 1e6}` };
+    tree({ ...stat, [unit]: { ...stat, [`docker-${ID}.scope`]: stat } }, root);
+    last = groups
+      .scan()
+      .filter(({ ownSeconds }) => ownSeconds > 0)
+      .map(({ workload, ownSeconds }) => [workload, ownSeconds]);
+    expect(last).toEqual([[expect.any(String), 1]]);
+  }
+  expect(last).toEqual([['container/abababababab', 1]]);
 });
 
 test('a GPU is shared by utilisation, else by memory, else equally', () => {
