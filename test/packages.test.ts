@@ -22,6 +22,7 @@ async function installFrom(source) {
   const prefix = scratch();
   await succeed(['npm', 'install', '--prefix', prefix, '--prefer-offline', '--no-audit', '--no-fund', source], {
     cwd: prefix,
+    env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
   });
   return [`${prefix}/node_modules/.bin/powerexp`];
 }

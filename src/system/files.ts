@@ -73,22 +73,20 @@ function integerInScratch(size: number): number | undefined {
 export class HeldFile {
   private descriptor: number | undefined;
   private replaceable = false;
-  private lastInteger: number | undefined;
+  private lastContent: unknown = null;
 
   constructor(readonly path: string) {}
 
   /** The first `limit` bytes. Throws what the kernel says; the next call opens the file anew. */
   read(limit = scratch.length): string {
-    this.dropIfReplaced();
-    return scratch.toString('latin1', 0, this.fill(limit));
+    const text = scratch.toString('latin1', 0, this.fill(limit));
+    return this.wasReplaced(text) ? this.read(limit) : text;
   }
 
   /** The same for a file of one integer. */
   readInteger(): number | undefined {
     const value = integerInScratch(this.fill(INTEGER_BYTES));
-    // A file that was replaced no longer changes, so only one that stands still needs the check.
-    return (this.lastInteger =
-      value === this.lastInteger && this.dropIfReplaced() ? integerInScratch(this.fill(INTEGER_BYTES)) : value);
+    return this.wasReplaced(value) ? this.readInteger() : value;
   }
 
   tryRead(limit?: number): string | undefined {
@@ -104,8 +102,11 @@ export class HeldFile {
     this.descriptor = undefined;
   }
 
-  private dropIfReplaced(): boolean {
-    const isReplaced = this.replaceable && this.descriptor !== undefined && fstatSync(this.descriptor).nlink === 0;
+  /** Closes an ordinary file that has been replaced. Such a one no longer changes, which saves most checks. */
+  private wasReplaced(content: unknown): boolean {
+    if (!this.replaceable || this.descriptor === undefined) return false;
+    const isReplaced = content === this.lastContent && fstatSync(this.descriptor).nlink === 0;
+    this.lastContent = isReplaced ? null : content;
     if (isReplaced) this.close();
     return isReplaced;
   }

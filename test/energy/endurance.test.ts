@@ -14,6 +14,9 @@ class Machine {
   at = 0;
   /** What was used while powerexp could have seen it. */
   observed = 0;
+  /** What was used in an interval that holds a suspend, across which a counter says nothing. */
+  hidden = 0;
+  hasSlept = false;
   wraps = 0;
   crashes = false;
   hasGpu = true;
@@ -26,7 +29,7 @@ class Machine {
     const joules = this.watts * (this.clock.time - this.at);
     this.wraps += Math.floor((this.raw + joules) / RANGE_JOULES);
     [this.raw, this.at] = [(this.raw + joules) % RANGE_JOULES, this.clock.time];
-    this.observed += 2 * joules;
+    this[this.hasSlept ? 'hidden' : 'observed'] += 2 * joules;
   }
 
   rapl = () => {
@@ -44,6 +47,7 @@ class Machine {
           throw new ReadError('io', 'crashed');
         }
         this.run();
+        this.hasSlept = false;
         return sensors.map((sensor) => ({
           kind: 'counter',
           sensor,
@@ -82,7 +86,7 @@ test.each([1, 2])(
         // The counters restart, or run on unseen.
         machine.raw = random() < 0.5 ? 0 : random() * RANGE_JOULES;
         clock.wallOffset += random() * DAY;
-        clock.hasSlept = true;
+        clock.hasSlept = machine.hasSlept = true;
       },
       step: () => (clock.wallOffset += (random() - 0.5) * 7200),
       plug: () => (machine.hasGpu = !machine.hasGpu),
@@ -105,7 +109,7 @@ test.each([1, 2])(
       }
       machine.run();
       machine.watts = 20 + 380 * random();
-      // A day has a few suspends, each of which hides the part of an interval around it, and dozens of the others.
+      // About one suspend a day, and a dozen or more of each of the others.
       const name = random() < 0.001 ? 'suspend' : ['step', 'plug', 'crash'][Math.floor(random() * 30)];
       if (!name) continue;
       counts[name]++;
@@ -115,5 +119,6 @@ test.each([1, 2])(
     expect(falls).toEqual([]);
     expect(Math.min(machine.wraps / 100, ...Object.values(counts), status('rapl').restarts)).toBeGreaterThan(10);
     expectWithin(monitor.freshSnapshot().host.joules, machine.observed, 0.0001);
+    expect(machine.hidden / machine.observed).toBeLessThan(0.0003);
   },
 );
