@@ -26,6 +26,8 @@ export async function run() {
     report(`CPU, ${name}`, `${percent(own)} / ${percent(other)} of a core`, own / other, cpu);
     const [resident, floor] = [withChildren(ours), memoryMB(empty.pid)];
     report(`Memory, ${name}`, `${resident.toFixed(1)} / ${floor.toFixed(1)} MB`, resident / floor, memory);
+    const [unshared, bare] = [withChildren(ours, 'RssAnon'), memoryMB(empty.pid, 'RssAnon')];
+    report('  without shared pages', `${unshared.toFixed(1)} / ${bare.toFixed(1)} MB`, unshared / bare);
     await requireSeries(ours, 'powerexp_(temperature_celsius|sensor_power_watts)', 102);
     await requireSeries(theirs, 'node_(hwmon_temp_celsius|rapl_)', 102);
   }

@@ -52,7 +52,7 @@ export async function run() {
 
   const results = [];
   for (const server of [await powerexp('--path.sysfs', sysfs), await nodeExporter(sysfs)])
-    results.push(await hammer(server, 3).then(() => hammer(server, 10)));
+    results.push(await hammer(server, 10).then(() => hammer(server, 10)));
   const [own, other] = results;
   for (const key of ['median', 'p99'])
     report(

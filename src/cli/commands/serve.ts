@@ -34,15 +34,18 @@ function announce({ monitor, log }: Session, url: string): void {
   });
 }
 
-/** Where no code runs often, V8's optimising compiler costs more CPU than it saves, and 5 MB of memory. */
-async function spareTheCompiler(settings: Settings): Promise<void> {
-  const hasHotCode =
-    settings.interval < 1 || settings.workloads || settings['vm-power-dir'] || settings['command.argv'];
-  if (!hasHotCode) (await import('node:v8')).setFlagsFromString('--no-opt');
+/**
+ * Node 20 sends code that runs once in 15 s to its optimising compiler, which costs more than it ever saves. With
+ * fifteen times the budget, only hot code goes there. Later versions of V8 have no such flag.
+ */
+async function spareTheCompiler(): Promise<void> {
+  if (process.versions.v8.startsWith('11.3.'))
+    (await import('node:v8')).setFlagsFromString('--interrupt-budget=2000000');
 }
 
 async function serve(settings: Settings): Promise<void> {
   const stop = stopSignal();
+  await spareTheCompiler();
   const session = await openSession(settings);
   const { monitor, log, hostname } = session;
   const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];
@@ -55,7 +58,6 @@ async function serve(settings: Settings): Promise<void> {
   monitor.start();
   await settled(session, ANNOUNCE_WITHIN_SECONDS, stop);
   announce(session, server.url);
-  await spareTheCompiler(settings);
   await aborted(stop);
   log.debug({}, `stopping on ${String(stop.reason)}`);
   server.close();
