@@ -69,7 +69,7 @@ every(0.2, () => {
   put(`${group(++counts.groups)}/cpu.stat`, 'usage_usec 5000');
   rmSync(group(counts.groups - 20), { recursive: true, force: true });
 });
-every(15, () => {
+every(17, () => {
   for (const pid of childrenOf(server.pid)) {
     try {
       process.kill(pid, 'SIGKILL');

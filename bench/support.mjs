@@ -138,12 +138,16 @@ export function cpuSeconds(pid) {
 /** BENCH_SECONDS shortens or lengthens the span that is measured. */
 const SECONDS = Number(process.env.BENCH_SECONDS ?? 240);
 
+let staggered = 0;
+
 /** The share of one core that a server takes under regular scrapes, after a warm-up. */
 export async function coreShare(server, scrapeSeconds, seconds = cpuSeconds) {
   const scrapeFor = async (span) => {
     for (let elapsed = 0; elapsed < span; elapsed += scrapeSeconds)
       await Promise.all([server.scrape(), sleep(scrapeSeconds)]);
   };
+  // As Prometheus does, so that the servers do not compete for a core.
+  await sleep((0.37 * staggered++) % scrapeSeconds);
   await scrapeFor(SECONDS / 2);
   const [before, startedAt] = [seconds(server.pid), performance.now()];
   await scrapeFor(SECONDS);

@@ -45,7 +45,8 @@ async function spareTheCompiler(): Promise<void> {
 
 async function serve(settings: Settings): Promise<void> {
   const stop = stopSignal();
-  await spareTheCompiler();
+  // A scan of hundreds of groups does gain from it.
+  if (!settings.workloads) await spareTheCompiler();
   const session = await openSession(settings);
   const { monitor, log, hostname } = session;
   const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];
