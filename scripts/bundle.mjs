@@ -88,6 +88,8 @@ export async function bundle({ selfContained }) {
       entryFileNames: 'powerexp.cjs',
       chunkFileNames: '[name]-[hash].cjs',
       codeSplitting: !selfContained,
+      // A single executable has no loader for import().
+      dynamicImportInCjs: false,
       minify: process.env.NO_MINIFY === undefined,
       comments: false,
     },
