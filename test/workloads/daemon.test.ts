@@ -125,8 +125,13 @@ test("a GPU's energy goes to those who use it, and an unused one is idle", async
   gpus.set({ apps: [`${gpuUuid(0)}, ${user.child.pid}, 900 MiB`] });
   const exporter = await daemon({ ...gpus.settings, workloads: true, app: 'trainer' });
   await expect.poll(() => exporter.value('target_power_watts')).toBe(200);
-  const watts = (await exporter.scrape()).all('workload_power_watts').filter(({ value }) => value > 0);
-  expect(watts.map(({ labels, value }) => [labels.kind === 'idle', value])).toEqual([
+  // A GPU that first reports after a query of the users is unattributed until the next.
+  const shares = async () =>
+    (await exporter.scrape())
+      .all('workload_power_watts')
+      .filter(({ value }) => value > 0)
+      .map(({ labels, value }) => [labels.kind === 'idle', value]);
+  await expect.poll(shares).toEqual([
     [false, 200],
     [true, 30],
   ]);
