@@ -2,9 +2,7 @@ import { Command } from 'commander';
 import { suggestion } from '../config/issues.js';
 import { SETTINGS, type SettingKey } from '../config/schema.js';
 import { UsageError } from '../system/errors.js';
-
-/** Adds its options and its action. The action calls `exit` where the status is not 0. */
-export type Define = (command: Command, exit: (status: number) => void) => void;
+import type { Define } from './define.js';
 
 const COMMANDS: Record<string, readonly [summary: string, load: () => Promise<{ define: Define }>]> = {
   serve: ['Run the exporter (the default)', () => import('./commands/serve.js')],
@@ -39,6 +37,15 @@ function splitArguments(args: readonly string[]): { name: string | undefined; re
   return { name, rest };
 }
 
+/** Commander's complaint on one line. An unknown option may have been meant for the user's own command. */
+function usageLine(text: string, runsCommand: boolean): string {
+  const hint = runsCommand && text.includes('unknown option') ? '; if it is for your command, put -- before that' : '';
+  return `powerexp: ${text
+    .replace(/^error: /, '')
+    .trim()
+    .replaceAll('\n', ' ')}${hint}\n`;
+}
+
 /** Only the chosen command's code is loaded. Returns the exit status. */
 export async function runCommand(args: readonly string[]): Promise<number> {
   if (args[0] === 'help') return runCommand([...args.slice(1), '--help']);
@@ -54,18 +61,7 @@ export async function runCommand(args: readonly string[]): Promise<number> {
     .description(name ? summary : 'Exports what this machine draws, and who used the energy, to Prometheus')
     .version(`powerexp ${VERSION} (commit ${COMMIT}, Node.js ${process.version})`)
     .exitOverride()
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `powerexp: ${text
-            .replace(/^error: /, '')
-            .trim()
-            .replaceAll(
-              '\n',
-              ' ',
-            )}${runsCommand && text.includes('unknown option') ? '; if it is for your command, put -- before that' : ''}\n`,
-        ),
-    });
+    .configureOutput({ outputError: (text, write) => write(usageLine(text, runsCommand)) });
   if (!name) {
     const lines = Object.entries(COMMANDS).map(([word, [text]]) => `  ${word.padEnd(11)}${text}`);
     command

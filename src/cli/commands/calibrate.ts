@@ -13,9 +13,9 @@ import { Failure } from '../../system/errors.js';
 import { formatPercent, formatTable, withUnit } from '../../system/format.js';
 import { progressReporter } from '../../system/progress.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
+import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import type { Define } from '../program.js';
 import { explainNoReading, settingsWith } from '../session.js';
 import { print, stopSignal } from '../terminal.js';
 

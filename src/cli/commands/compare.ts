@@ -2,8 +2,8 @@ import { Option } from 'commander';
 import { decimal } from '../../config/types.js';
 import { compareResults, loadResult, regressions, renderComparison } from '../../measure/compare.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
+import type { Define } from '../define.js';
 import { checked, formatOption } from '../options.js';
-import type { Define } from '../program.js';
 import { print, printJson, warn } from '../terminal.js';
 
 interface Options {

@@ -1,6 +1,6 @@
 import { diagnose, renderDiagnosis } from '../../doctor/diagnosis.js';
+import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import type { Define } from '../program.js';
 import { firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, stopSignal } from '../terminal.js';
 

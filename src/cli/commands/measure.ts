@@ -18,9 +18,9 @@ import { Foreground, statusOfSignal } from '../../system/foreground.js';
 import { createLog } from '../../system/log.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
+import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
-import type { Define } from '../program.js';
 import { explainNoReading, settingsWith } from '../session.js';
 import { warn } from '../terminal.js';
 

@@ -7,8 +7,8 @@ import type { Snapshot } from '../../snapshot/snapshot.js';
 import { Failure } from '../../system/errors.js';
 import { createLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
+import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import type { Define } from '../program.js';
 import { explainNoReading, firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, stopSignal, write } from '../terminal.js';
 

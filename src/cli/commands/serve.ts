@@ -4,9 +4,9 @@ import { startServer } from '../../server/server.js';
 import { describeTotal } from '../../snapshot/wording.js';
 import { within } from '../../system/clock.js';
 import { selfCommand } from '../../system/self.js';
+import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
 import { openOutputs } from '../outputs.js';
-import type { Define } from '../program.js';
 import { openSession, settled, type Session } from '../session.js';
 import { aborted, stopSignal } from '../terminal.js';
 

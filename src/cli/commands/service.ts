@@ -12,8 +12,8 @@ import { findProgram } from '../../system/child.js';
 import { sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { selfCommand } from '../../system/self.js';
+import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
-import type { Define } from '../program.js';
 import { print } from '../terminal.js';
 
 interface Options {

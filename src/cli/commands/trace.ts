@@ -17,8 +17,8 @@ import { PerfettoWriter } from '../../trace/perfetto.js';
 import { prepare, record } from '../../trace/record.js';
 import { matchesTask, reportTrace } from '../../trace/report.js';
 import { renderTraceTable, warningsOf } from '../../trace/table.js';
+import type { Define } from '../define.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
-import type { Define } from '../program.js';
 import { firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, warn, write } from '../terminal.js';
 

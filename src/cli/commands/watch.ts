@@ -7,9 +7,9 @@ import type { Report } from '../../snapshot/report.js';
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { cleanLabel } from '../../system/text.js';
+import type { Define } from '../define.js';
 import { openFeed, type Feed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import type { Define } from '../program.js';
 import { explainNoReading, settingsWith } from '../session.js';
 import { print, stopSignal } from '../terminal.js';
 
