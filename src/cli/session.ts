@@ -35,7 +35,7 @@ export async function openSession(settings: Settings, prompts = process.stdin.is
   const slowFiles = new SlowFiles(selfCommand());
   const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
   const monitor = new Monitor(settings, readers, systemClock(settings['path.procfs']), log);
-  if (settings.workloads || settings['vm-power-dir'] || settings.pid.length + settings.app.length > 0) {
+  if (settings.workloads || settings.pid.length + settings.app.length > 0) {
     monitor.addStage(
       await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),
     );

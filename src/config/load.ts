@@ -105,5 +105,5 @@ export function parseSettings(given: Given): Settings {
   if (settings['cpu-idle-baseline'] !== undefined && settings['calibrate-cpu-idle-baseline']) {
     throw new UsageError('give either --cpu-idle-baseline or --calibrate-cpu-idle-baseline, not both');
   }
-  return settings;
+  return { ...settings, workloads: settings.workloads || settings['vm-power-dir'] !== undefined };
 }

@@ -49,7 +49,7 @@ class AttributionStage implements Stage {
     log: Log,
   ) {
     this.cpuTimes = new CpuTimesReader(settings['path.procfs']);
-    this.scanner = settings.workloads || settings['vm-power-dir'] ? new UsageScanner(settings, processes) : undefined;
+    this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
     this.book = new WorkloadBook(settings['workloads.max'], settings['workloads.retention']);
     this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes) : undefined;
     this.baseline = baselineOf(settings, sampler, log);
