@@ -127,7 +127,7 @@ export const create: CreateReader =
           return updateBusyShare(group, { busy: total('busy'), total: total('total') });
         });
         for (const { series: target, files, combine } of summaries) {
-          const values = files.map((file) => parseInteger(file.tryRead(32)));
+          const values = files.map((file) => file.tryReadInteger());
           if (values.every((value) => value !== undefined))
             readings.push({ kind: 'detail', series: target, value: combine(values) });
         }

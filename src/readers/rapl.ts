@@ -1,13 +1,5 @@
 import { errorCode, isDenied } from '../system/errors.js';
-import {
-  HeldFile,
-  listDirectory,
-  parseInteger,
-  readAttribute,
-  readInteger,
-  resolveLink,
-  watchListing,
-} from '../system/files.js';
+import { HeldFile, listDirectory, readAttribute, readInteger, resolveLink, watchListing } from '../system/files.js';
 import { uniqueNames } from '../system/text.js';
 import { fileFault, isGone } from './file-fault.js';
 import { absent, blocked, present, type CreateReader, type Probe } from './reader.js';
@@ -133,7 +125,7 @@ function probe(sysfs: string, procfs: string): Probe {
       const readings = zones.map(readZone);
       if (!everything) return readings;
       for (const limit of limits) {
-        const microwatts = parseInteger(limit.file.tryRead(32));
+        const microwatts = limit.file.tryReadInteger();
         if (microwatts) readings.push({ kind: 'detail', series: limit.series, value: microwatts / 1e6 });
       }
       return readings;

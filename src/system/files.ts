@@ -89,6 +89,14 @@ export class HeldFile {
     return this.wasReplaced(value) ? this.readInteger() : value;
   }
 
+  tryReadInteger(): number | undefined {
+    try {
+      return this.readInteger();
+    } catch {
+      return undefined;
+    }
+  }
+
   tryRead(limit?: number): string | undefined {
     try {
       return this.read(limit);

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { monotonicSeconds } from '../../system/clock.js';
 import { parseCpuLine } from '../../system/cpu-times.js';
 import { isDenied } from '../../system/errors.js';
-import { HeldFile, listDirectory, parseInteger } from '../../system/files.js';
+import { HeldFile, listDirectory } from '../../system/files.js';
 import { sum } from '../../system/values.js';
 import { absent, blocked, present, type CreateReader } from '../reader.js';
 import { fault, part, type Reading } from '../reading.js';
@@ -44,7 +44,7 @@ class ClusterMeter {
       let weights = [...ticks]
         .map(([kilohertz, count]) => [kilohertz, count - (last.ticks.get(kilohertz) ?? count)] as const)
         .filter(([, count]) => count > 0);
-      if (weights.length === 0) weights = [[parseInteger(this.frequency.tryRead(32)) ?? 0, 1]];
+      if (weights.length === 0) weights = [[this.frequency.tryReadInteger() ?? 0, 1]];
       const unknown = weights.find(([kilohertz]) => !this.cluster.active.has(kilohertz));
       if (unknown)
         return fault(name, 'implausible', `${name} ran at ${unknown[0]} kHz, which its energy model does not list`);
@@ -66,7 +66,7 @@ class ClusterMeter {
   private busySeconds(now: number, stat: () => string): number {
     const { cpus } = this.cluster;
     if (this.idleFiles.length > 0)
-      return now * cpus.length - sum(this.idleFiles.map((file) => parseInteger(file.tryRead(32)) ?? 0)) / 1e6;
+      return now * cpus.length - sum(this.idleFiles.map((file) => file.tryReadInteger() ?? 0)) / 1e6;
     const text = stat();
     return sum(cpus.map((cpu) => parseCpuLine(new RegExp(`^cpu${cpu} .*`, 'm').exec(text)?.[0] ?? '')?.busy ?? 0));
   }
