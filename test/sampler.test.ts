@@ -110,7 +110,7 @@ test.for([
   const reads = [];
   const read = (everything) => (reads.push(everything), watts(1));
   const { monitor, clock } = simulate({ rapl: () => present({ read }) });
-  monitor.sampler.keepsPace = keepsPace;
+  if (keepsPace) monitor.subscribeEvenly(() => undefined);
   await clock.advance(13);
   reads.length = 0;
   for (let scrape = 0; scrape < 20; scrape++) await clock.advance((monitor.freshSnapshot(), 5));

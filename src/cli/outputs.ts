@@ -16,7 +16,6 @@ export async function openOutputs({ settings, monitor, log, hostname }: Session)
     monitor.addStage({ extend: () => ({ pushDropped: output.dropped }) });
     outputs.push(output);
   }
-  monitor.sampler.keepsPace = outputs.length > 0;
-  for (const output of outputs) monitor.subscribe(settings.interval, (sample) => output.take(sample));
+  for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
   return outputs;
 }

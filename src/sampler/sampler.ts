@@ -35,8 +35,6 @@ export class Sampler implements Schedule {
   readonly random: () => number;
   /** Rises whenever a reading or a state may have changed. */
   version = 0;
-  /** Set where an output writes at each interval. */
-  keepsPace = false;
   private readonly running: Supervisor[] = [];
   private waitingStandIns: NamedReader[];
   private viewers = 0;
@@ -96,9 +94,9 @@ export class Sampler implements Schedule {
   }
 
   /** `refresh` for a scrape. Unless something needs an even pace, it also takes the place of the timer's next tick. */
-  refreshForScrape(): void {
+  refreshForScrape(keepsPace: boolean): void {
     const now = this.clock.now();
-    const mayReplaceTick = !this.keepsPace && this.viewers === 0 && this.warmUpAt === undefined;
+    const mayReplaceTick = !keepsPace && this.viewers === 0 && this.warmUpAt === undefined;
     if (!mayReplaceTick || now - this.refreshedAt < REFRESH_GAP_SECONDS || this.stopped) return this.refresh();
     this.refreshedAt = now;
     this.tick(true);

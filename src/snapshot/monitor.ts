@@ -17,6 +17,13 @@ export interface Stage {
   close?(): void;
 }
 
+interface Subscriber {
+  readonly period: number;
+  readonly isEven: boolean;
+  readonly listener: (sample: Sample) => void;
+  dueAt: number;
+}
+
 /** Under heavy scraping a sample is built once for this long, unless a reading arrives. */
 const REUSE_SECONDS = 0.25;
 
@@ -26,14 +33,14 @@ export class Monitor {
   private readonly ledger: Ledger;
   private readonly windowSeconds: number;
   private readonly stages: Stage[] = [];
-  private readonly subscribers = new Set<{ period: number; dueAt: number; listener: (sample: Sample) => void }>();
+  private readonly subscribers = new Set<Subscriber>();
   private readonly cpuTimes: CpuTimesReader;
   private cpuBefore: { at: number; times: CpuTimes } | undefined;
   private cpuUsage: number | undefined;
   private cached: { version: number; at: number; sample: Sample; snapshot?: Snapshot } | undefined;
 
   constructor(
-    settings: Settings,
+    private readonly settings: Settings,
     readers: readonly NamedReader[],
     private readonly clock: Clock,
     private readonly log: Log,
@@ -70,9 +77,12 @@ export class Monitor {
 
   /** Calls back on the sampler's timer, about once in each period. */
   subscribe(period: number, listener: (sample: Sample) => void): () => void {
-    const subscriber = { period, dueAt: -Infinity, listener };
-    this.subscribers.add(subscriber);
-    return () => void this.subscribers.delete(subscriber);
+    return this.add({ period, isEven: false, listener, dueAt: -Infinity });
+  }
+
+  /** Calls back at each interval. While there is such a subscriber, scrapes do not shift the timer. */
+  subscribeEvenly(listener: (sample: Sample) => void): () => void {
+    return this.add({ period: this.settings.interval, isEven: true, listener, dueAt: -Infinity });
   }
 
   sample(): Sample {
@@ -90,8 +100,13 @@ export class Monitor {
 
   /** A snapshot with the cheap sensors read again, as for a scrape. */
   freshSnapshot(): Snapshot {
-    this.sampler.refreshForScrape();
+    this.sampler.refreshForScrape([...this.subscribers].some(({ isEven }) => isEven));
     return this.snapshot();
+  }
+
+  private add(subscriber: Subscriber): () => void {
+    this.subscribers.add(subscriber);
+    return () => void this.subscribers.delete(subscriber);
   }
 
   private current(): NonNullable<Monitor['cached']> {
