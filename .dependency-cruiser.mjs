@@ -1,6 +1,7 @@
 /** A folder may import from the layers before its own, and from no other. */
 const LAYERS = [
   ['system'],
+  ['platform'],
   ['config'],
   ['readers'],
   ['sampler'],

@@ -26,4 +26,19 @@ export default typescript.config(
       '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }],
     },
   },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/platform/**'],
+    rules: {
+      'no-restricted-syntax': [
+        'error',
+        ...[
+          'MemberExpression[object.name="process"][property.name="platform"]',
+          'ImportDeclaration[source.value="node:os"] ImportSpecifier[imported.name="platform"]',
+          'Literal[value=/^\\u002fproc\\b/]',
+          'TemplateElement[value.raw=/^\\u002fproc\\b/]',
+        ].map((selector) => ({ selector, message: 'Ask the platform layer, in src/platform.' })),
+      ],
+    },
+  },
 );

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import { parseSettings, type Given } from '../config/load.js';
 import type { SettingKey, Settings } from '../config/schema.js';
+import { platformAt } from '../platform/index.js';
 import { loadReaders } from '../readers/list.js';
 import { Monitor } from '../snapshot/monitor.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
@@ -34,7 +35,7 @@ export async function openSession(settings: Settings, prompts = process.stdin.is
   const log = await createLog(settings['log-level'], settings['log-format']);
   const slowFiles = new SlowFiles(selfCommand());
   const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
-  const monitor = new Monitor(settings, readers, systemClock(settings['path.procfs']), log);
+  const monitor = new Monitor(settings, readers, systemClock(platformAt(settings['path.procfs']).sleepDetector()), log);
   if (settings.workloads || settings.pid.length + settings.app.length > 0) {
     monitor.addStage(
       await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),

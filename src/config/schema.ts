@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { PROCFS } from '../platform/linux.js';
 import { address, decimal, duration, flag, httpUrl, integer, list, oneOf, parsed, rate, text } from './types.js';
 
 export const READER_NAMES = [
@@ -120,7 +121,7 @@ export const settingsSchema = z.strictObject({
   assign: preset(list(assignment, 'none'), [], 'JSON...', 'Say what a sensor measures: {reader, device, domain, as}'),
 
   'path.sysfs': preset(text, '/sys', 'DIR', 'Root of sysfs'),
-  'path.procfs': preset(text, '/proc', 'DIR', 'Root of procfs'),
+  'path.procfs': preset(text, PROCFS, 'DIR', 'Root of procfs'),
   'path.rootfs': preset(text, '/', 'DIR', 'Root under which container runtimes keep the names of workloads'),
   'path.powermetrics': program('powermetrics'),
   'path.sudo': program('sudo'),

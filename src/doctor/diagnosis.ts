@@ -1,4 +1,5 @@
 import { READER_NAMES, type ReaderName, type Settings } from '../config/schema.js';
+import { SYSTEM } from '../platform/index.js';
 import { READERS } from '../readers/list.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
 import { describeTotal } from '../snapshot/wording.js';
@@ -48,7 +49,7 @@ export function diagnose(snapshot: Snapshot, settings: Settings) {
   return {
     format_version: 1,
     version: VERSION,
-    platform: `${process.platform}-${process.arch}`,
+    platform: `${SYSTEM.platform}-${SYSTEM.arch}`,
     host: { power_watts: watts ?? null, basis, coverage, estimated, complete },
     components: components.map(({ component, watts }) => ({ component, power_watts: watts ?? null })),
     readers: READER_NAMES.map((name) => readerOf(name, snapshot, settings)),

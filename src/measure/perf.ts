@@ -1,7 +1,8 @@
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { findProgram, runProgram, type CommandLine } from '../system/child.js';
+import { findProgram } from '../platform/index.js';
+import { runProgram, type CommandLine } from '../system/child.js';
 import { readAttribute } from '../system/files.js';
 
 export interface PerfCounts {

@@ -1,4 +1,5 @@
-import { arch, cpus, hostname, platform, release } from 'node:os';
+import { cpus, hostname, release } from 'node:os';
+import { SYSTEM } from '../platform/index.js';
 import type { Report } from '../snapshot/report.js';
 import type { Cost } from '../snapshot/snapshot.js';
 import { getOrCreate } from '../system/values.js';
@@ -127,8 +128,7 @@ export function resultOf(runs: readonly Run[], { command, report, rates, limits,
       : null,
     machine: {
       hostname: report.hostname ?? hostname(),
-      platform: platform(),
-      arch: arch(),
+      ...SYSTEM,
       kernel: release(),
       cpu: cpus()[0]?.model ?? 'unknown',
       cpus: cpus().length,

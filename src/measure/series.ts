@@ -1,10 +1,9 @@
-import { runProgram, type CommandLine } from '../system/child.js';
+import { platform } from '../platform/index.js';
+import type { CommandLine } from '../system/child.js';
 import { monotonicSeconds } from '../system/clock.js';
-import { CpuTimesReader } from '../system/cpu-times.js';
 import type { Foreground } from '../system/foreground.js';
 import { progressReporter } from '../system/progress.js';
 import { sum } from '../system/values.js';
-import { procfsSource } from '../workloads/processes.js';
 import type { Perf } from './perf.js';
 import type { Recorder, Span } from './recorder.js';
 import { labelOf, type SampledRun } from './result.js';
@@ -25,18 +24,6 @@ const IDLE_LOOK_SECONDS = 0.3;
 /** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
 const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
 
-/** CPU seconds of the children that this process has waited for, and of theirs. */
-async function childSeconds(): Promise<number | undefined> {
-  if (process.platform === 'linux') return procfsSource('/proc').read(process.pid)?.childSeconds;
-  const { stdout } = await runProgram(['/bin/ps', '-S', '-o', 'time=', '-p', String(process.pid)]).catch(() => ({
-    stdout: '',
-  }));
-  const { user, system } = process.cpuUsage();
-  return /^\s*[\d:.]+\s*$/.test(stdout)
-    ? stdout.split(':').reduce((total, step) => total * 60 + Number(step), 0) - (user + system) / 1e6
-    : undefined;
-}
-
 /** The energy that is shared by CPU time: CPU and DRAM, or the whole meter where nothing measures the CPU. */
 function sharedJoules({ components }: Span): number {
   return sum([components.cpu ?? components.other ?? 0, components.dram ?? 0]);
@@ -46,7 +33,7 @@ function sharedJoules({ components }: Span): number {
 export class Series {
   readonly runs: SampledRun[] = [];
   readonly warnings = new Set<string>();
-  private readonly cpuTimes = new CpuTimesReader('/proc');
+  private readonly cpuTimes = platform.cpuTimes();
   private lowestWatts = Infinity;
   private lowestSharedWatts = Infinity;
 
@@ -104,10 +91,10 @@ export class Series {
   }
 
   private async measure({ parameters, command }: Trial): Promise<number> {
-    const ownBefore = await childSeconds();
+    const ownBefore = await platform.childSeconds();
     const { span, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
     const { status, busySeconds } = result;
-    const ownAfter = await childSeconds();
+    const ownAfter = await platform.childSeconds();
     const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
     const aboveIdle = Math.max(0, sharedJoules(span) - (this.plan.idleWatts ?? this.lowestSharedWatts) * span.seconds);
     const meanWatts = span.joules / span.seconds;

@@ -1,6 +1,7 @@
 import { constants, promises } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { platform } from '../platform/index.js';
 import { componentWatts, type Sample } from '../snapshot/snapshot.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
@@ -13,7 +14,7 @@ const FILE_BYTES = HEAD_BYTES + SLOTS * SLOT_BYTES;
 
 /** What a bare `--ring-buffer` stands for. */
 export function defaultRingPath(): string {
-  return `${process.platform === 'linux' ? '/dev/shm' : tmpdir()}/powerexp-ring`;
+  return join(platform.sharedMemoryFolder(), 'powerexp-ring');
 }
 
 function doubles(values: readonly (number | undefined)[]): Buffer {

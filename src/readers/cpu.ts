@@ -1,5 +1,8 @@
 import { existsSync } from 'node:fs';
-import { CpuTimesReader, parseCpuLine, utilisation, type CpuTimes } from '../system/cpu-times.js';
+import { sumTimes, utilisation } from '../platform/cpu-times.js';
+import { platformAt } from '../platform/index.js';
+import type { CpuTimes } from '../platform/platform.js';
+import { parseCpuLines } from '../platform/procfs/cpu.js';
 import { HeldFile, listDirectory, parseInteger, readAttribute } from '../system/files.js';
 import { getOrCreate, sum } from '../system/values.js';
 import { absent, present, type CreateReader } from './reader.js';
@@ -88,25 +91,18 @@ function updateBusyShare(group: Group, times: CpuTimes): Reading[] {
   return group.busyShare === undefined ? [] : [{ kind: 'detail', series: group.series, value: group.busyShare }];
 }
 
-function cpuLines(stat: string): Map<number, CpuTimes | undefined> {
-  return new Map([...stat.matchAll(/^cpu(\d+) .*/gm)].map(([line, cpu]) => [Number(cpu), parseCpuLine(line)]));
-}
-
 export const create: CreateReader =
   ({ settings }) =>
   () => {
     const root = `${settings['path.sysfs']}/devices/system/cpu`;
-    const stat = new HeldFile(`${settings['path.procfs']}/stat`);
-    const online = [...cpuLines(stat.tryRead() ?? '').keys()];
+    const system = platformAt(settings['path.procfs']);
+    const times = system.cpuTimes();
+    const online = [...times.perCpu().keys()];
     if (online.length === 0) {
-      stat.close();
-      if (process.platform === 'linux') return absent(`${stat.path} lists no CPU`);
-      const whole = new CpuTimesReader(settings['path.procfs']);
-      const group: Group = { series: series('cpuUtilisation', { device: 'package-0' }), cpus: [] };
-      return present({
-        read: (everything) => (everything ? updateBusyShare(group, whole.read() ?? { busy: 0, total: 0 }) : []),
-      });
+      times.close();
+      return absent('the system lists no CPU');
     }
+    const stat = system.name === 'linux' ? new HeldFile(`${settings['path.procfs']}/stat`) : undefined;
     const layout = [...groupCpus(root, online)];
     const groups = layout.map(([device, cpus]): Group => ({ series: series('cpuUtilisation', { device }), cpus }));
     const summaries = layout.flatMap(([device, cpus]) => summariesOf(root, device, cpus));
@@ -119,25 +115,25 @@ export const create: CreateReader =
     return present({
       read(everything) {
         if (!everything) return [];
-        const text = stat.read();
-        const lines = cpuLines(text);
-        cpuCount = lines.size;
-        const readings = groups.flatMap((group) => {
-          const total = (field: keyof CpuTimes): number => sum(group.cpus.map((cpu) => lines.get(cpu)?.[field] ?? 0));
-          return updateBusyShare(group, { busy: total('busy'), total: total('total') });
-        });
+        // Where one file holds both the times and the totals, it is read once.
+        const text = stat?.read();
+        const each = text === undefined ? times.perCpu() : parseCpuLines(text);
+        cpuCount = each.size;
+        const readings = groups.flatMap((group) =>
+          updateBusyShare(group, sumTimes(group.cpus.map((cpu) => each.get(cpu)))),
+        );
         for (const { series: target, files, combine } of summaries) {
           const values = files.map((file) => file.tryReadInteger());
           if (values.every((value) => value !== undefined))
             readings.push({ kind: 'detail', series: target, value: combine(values) });
         }
         for (const [pattern, target] of totals) {
-          const value = parseInteger(pattern.exec(text)?.[1]);
+          const value = parseInteger(pattern.exec(text ?? '')?.[1]);
           if (value !== undefined) readings.push({ kind: 'detail', series: target, value });
         }
         return readings;
       },
       changed: () => cpuCount !== online.length,
-      close: () => [stat, ...summaries.flatMap(({ files }) => files)].forEach((file) => file.close()),
+      close: () => [times, stat, ...summaries.flatMap(({ files }) => files)].forEach((file) => file?.close()),
     });
   };

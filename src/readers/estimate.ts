@@ -1,3 +1,4 @@
+import { platform } from '../platform/index.js';
 import { UsageError } from '../system/errors.js';
 import { readAttribute } from '../system/files.js';
 import { absent, type CreateReader } from './reader.js';
@@ -58,7 +59,7 @@ export function cpuFamily(cpuinfo: string): Family | 'apple' {
 export const create: CreateReader = ({ settings }) => {
   const procfs = settings['path.procfs'];
   const family =
-    process.platform === 'darwin' && process.arch === 'arm64'
+    platform.name === 'darwin' && process.arch === 'arm64'
       ? 'apple'
       : cpuFamily(readAttribute(`${procfs}/cpuinfo`) ?? '');
   const { 'estimate.idle-watts': givenIdle, 'estimate.busy-watts': givenBusy } = settings;

@@ -1,4 +1,5 @@
 import type { ReaderName, Settings } from '../config/schema.js';
+import { platform } from '../platform/index.js';
 import type { CreateReader, NamedReader, ReaderContext } from './reader.js';
 
 interface Entry {
@@ -10,12 +11,12 @@ interface Entry {
 
 type Applies = Entry['applies'];
 const anywhere: Applies = () => true;
-const linux: Applies = (settings) => process.platform === 'linux' || settings['path.sysfs'] !== '/sys' || 'Linux only';
-const notMac: Applies = (settings) => process.platform !== 'darwin' || linux(settings);
+const linux: Applies = (settings) => platform.name === 'linux' || settings['path.sysfs'] !== '/sys' || 'Linux only';
+const notMac: Applies = (settings) => platform.name !== 'darwin' || linux(settings);
 const macOr =
   (key: keyof Settings): Applies =>
   (settings) =>
-    process.platform === 'darwin' || settings[key] !== undefined || 'macOS only';
+    platform.name === 'darwin' || settings[key] !== undefined || 'macOS only';
 const given =
   (...keys: (keyof Settings)[]): Applies =>
   (settings) =>

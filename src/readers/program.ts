@@ -1,5 +1,5 @@
 import type { Settings } from '../config/schema.js';
-import { findProgram } from '../system/child.js';
+import { findProgram } from '../platform/index.js';
 import { absent, blocked, type Probe } from './reader.js';
 
 type ProgramName = 'powermetrics' | 'nvidia-smi' | 'amd-smi' | 'rocm-smi' | 'ipmitool' | 'ioreg' | 'vcgencmd';

@@ -1,3 +1,4 @@
+import { platformAt } from '../platform/index.js';
 import { errorCode, isDenied } from '../system/errors.js';
 import { HeldFile, listDirectory, readAttribute, readInteger, resolveLink, watchListing } from '../system/files.js';
 import { uniqueNames } from '../system/text.js';
@@ -95,7 +96,7 @@ function probe(sysfs: string, procfs: string): Probe {
   const listingChanged = watchListing(root);
   const entries = listDirectory(root).filter((entry) => entry.includes(':'));
   const zones = findZones(root, entries, () =>
-    /AuthenticAMD|HygonGenuine/.test(readAttribute(`${procfs}/cpuinfo`) ?? ''),
+    /AuthenticAMD|HygonGenuine/.test(platformAt(procfs).cpuIdentity().fields.get('vendor_id') ?? ''),
   );
   if (zones.length === 0) {
     return entries.some((entry) => !resolveLink(`${root}/${entry}`))

@@ -1,5 +1,6 @@
+import { utilisation } from '../platform/cpu-times.js';
+import { platformAt } from '../platform/index.js';
 import { monotonicSeconds } from '../system/clock.js';
-import { CpuTimesReader, utilisation } from '../system/cpu-times.js';
 import { absent, present, type Probe } from './reader.js';
 import type { Sensor } from './reading.js';
 
@@ -8,7 +9,7 @@ const SHORTEST_WINDOW_SECONDS = 0.015;
 
 /** A source for a model that turns CPU utilisation (0 to 1) into watts. It reports a counter of modelled energy. */
 export function utilisationSource(procfs: string, sensor: Sensor, wattsAt: (busyShare: number) => number): Probe {
-  const reader = new CpuTimesReader(procfs);
+  const reader = platformAt(procfs).cpuTimes();
   let last = reader.read();
   if (!last) return absent(`${procfs}/stat has no CPU times`);
   let lastAt = monotonicSeconds();

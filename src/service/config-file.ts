@@ -2,7 +2,7 @@ import { resolve } from 'node:path';
 import { stringify } from 'yaml';
 import type { Given } from '../config/load.js';
 import { SETTINGS, type SettingKey, type Settings } from '../config/schema.js';
-import { findProgram } from '../system/child.js';
+import { findProgram } from '../platform/index.js';
 import { UsageError } from '../system/errors.js';
 import { dig } from '../system/values.js';
 

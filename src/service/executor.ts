@@ -12,7 +12,9 @@ import {
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
-import { findProgram, quoteCommand, SYSTEM_DIRECTORIES, type CommandLine } from '../system/child.js';
+import { findProgram } from '../platform/index.js';
+import { UNIX_PROGRAM_FOLDERS } from '../platform/portable.js';
+import { quoteCommand, type CommandLine } from '../system/child.js';
 import { describeError, Failure } from '../system/errors.js';
 import { listDirectory } from '../system/files.js';
 import type { FileStep, Step } from './plan.js';
@@ -20,7 +22,8 @@ import type { FileStep, Step } from './plan.js';
 /** Never from the user's PATH: these run as root. */
 export function systemProgram(name: string): string {
   return (
-    SYSTEM_DIRECTORIES.map((directory) => findProgram(name, join(directory, name))).find(Boolean) ?? `/usr/bin/${name}`
+    UNIX_PROGRAM_FOLDERS.map((directory) => findProgram(name, join(directory, name))).find(Boolean) ??
+    `/usr/bin/${name}`
   );
 }
 

@@ -1,10 +1,12 @@
 import type { Settings } from '../config/schema.js';
 import { Ledger } from '../energy/ledger.js';
 import type { HostTotal } from '../energy/totals.js';
+import { utilisation } from '../platform/cpu-times.js';
+import { platformAt } from '../platform/index.js';
+import type { CpuTimes, CpuTimesSource } from '../platform/platform.js';
 import type { NamedReader } from '../readers/reader.js';
 import { Sampler } from '../sampler/sampler.js';
 import type { Clock } from '../system/clock.js';
-import { CpuTimesReader, utilisation, type CpuTimes } from '../system/cpu-times.js';
 import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
 import type { Extras, Sample, Snapshot } from './snapshot.js';
@@ -34,7 +36,7 @@ export class Monitor {
   private readonly windowSeconds: number;
   private readonly stages: Stage[] = [];
   private readonly subscribers = new Set<Subscriber>();
-  private readonly cpuTimes: CpuTimesReader;
+  private readonly cpuTimes: CpuTimesSource;
   private cpuBefore: { at: number; times: CpuTimes } | undefined;
   private cpuUsage: number | undefined;
   private cached: { version: number; at: number; sample: Sample; snapshot?: Snapshot } | undefined;
@@ -48,7 +50,7 @@ export class Monitor {
   ) {
     this.windowSeconds = Math.min(1, settings.interval);
     this.ledger = new Ledger(this.windowSeconds, settings.assign, log);
-    this.cpuTimes = new CpuTimesReader(settings['path.procfs']);
+    this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.sampler = new Sampler({
       readers,
       intervalSeconds: settings.interval,

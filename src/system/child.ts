@@ -1,14 +1,11 @@
 import { spawn } from 'node:child_process';
 import { accessSync, constants, existsSync, statSync } from 'node:fs';
-import { delimiter, isAbsolute, join, resolve } from 'node:path';
 import { formatBytes, printable } from './text.js';
 
 const OUTPUT_LIMIT = 8 * 2 ** 20;
 const STDERR_KEPT = 2048;
 const KILL_AFTER_MS = 2000;
 const DRAIN_AFTER_EXIT_MS = 500;
-const SETPRIV = '/usr/bin/setpriv';
-export const SYSTEM_DIRECTORIES = ['/usr/bin', '/usr/sbin', '/bin', '/sbin', '/usr/local/bin', '/usr/local/sbin'];
 
 /** A program and its arguments. It never passes through a shell. */
 export type CommandLine = readonly [string, ...string[]];
@@ -28,34 +25,6 @@ export function isExecutable(path: string): boolean {
   } catch {
     return false;
   }
-}
-
-/** The absolute path of a program: the configured one, or the first in `PATH` and its usual places. */
-export function findProgram(
-  name: string,
-  configured?: string,
-  usualPlaces: readonly string[] = [],
-): string | undefined {
-  if (configured) return isExecutable(configured) ? resolve(configured) : undefined;
-  const file = process.platform === 'win32' ? `${name}.exe` : name;
-  const directories = new Set([...(process.env.PATH ?? '').split(delimiter), ...SYSTEM_DIRECTORIES, ...usualPlaces]);
-  return [...directories]
-    .filter((directory) => isAbsolute(directory))
-    .map((directory) => join(directory, file))
-    .find(isExecutable);
-}
-
-let deathSignalWorks: Promise<boolean> | undefined;
-
-/** Has Linux kill the child when powerexp dies, even by SIGKILL. Some tools ignore a closed pipe and would loop on. */
-export async function boundToParent(command: CommandLine): Promise<CommandLine> {
-  if (process.platform !== 'linux' || !isExecutable(SETPRIV)) return command;
-  const prefix = [SETPRIV, '--pdeathsig', 'KILL', '--'] as const;
-  deathSignalWorks ??= runProgram([...prefix, SETPRIV, '--version']).then(
-    ({ status }) => status === 0,
-    () => false,
-  );
-  return (await deathSignalWorks) ? [...prefix, ...command] : command;
 }
 
 /**

@@ -1,5 +1,3 @@
-import { HeldFile } from './files.js';
-
 export interface Clock {
   /** Monotonic seconds. Every duration is taken from this. */
   now(): number;
@@ -10,8 +8,6 @@ export interface Clock {
   /** Whether the machine was suspended since the last call. */
   slept(): boolean;
 }
-
-const SHORTEST_SLEEP_SECONDS = 0.5;
 
 export function monotonicSeconds(): number {
   return process.uptime();
@@ -37,23 +33,38 @@ export async function within(seconds: number, work: Promise<unknown>): Promise<v
   await Promise.race([work, sleep(seconds, done.signal)]).finally(() => done.abort());
 }
 
-export function systemClock(procfs: string): Clock {
-  const uptime = process.platform === 'linux' ? new HeldFile(`${procfs}/uptime`) : undefined;
-  let knownLead = Infinity;
+/** `detectSleep` is the platform's. */
+export function systemClock(detectSleep: (lateSeconds: number) => boolean): Clock {
+  const timers = new Set<{ dueAt: number }>();
+  let lateSeconds = 0;
+  /** Each delay is told once, whether the timer or a reply that overtakes it comes first. */
+  const noteDelay = (now: number): void => {
+    for (const timer of timers) {
+      lateSeconds = Math.max(lateSeconds, now - timer.dueAt);
+      timer.dueAt = Math.max(timer.dueAt, now);
+    }
+  };
   return {
     now: monotonicSeconds,
     unix: () => Date.now() / 1000,
     after(seconds, callback) {
-      const timer = setTimeout(callback, Math.ceil(seconds * 1000));
-      return () => clearTimeout(timer);
+      const timer = { dueAt: monotonicSeconds() + seconds };
+      const fire = (): void => {
+        noteDelay(monotonicSeconds());
+        timers.delete(timer);
+        callback();
+      };
+      const handle = setTimeout(fire, Math.ceil(seconds * 1000));
+      timers.add(timer);
+      return () => {
+        timers.delete(timer);
+        clearTimeout(handle);
+      };
     },
-    // Linux's uptime counts sleep and its monotonic clock does not. Elsewhere sleep shows as a long gap.
     slept() {
-      const before = monotonicSeconds();
-      const sinceBoot = parseFloat(uptime?.tryRead(32) ?? '');
-      if (Number.isNaN(sinceBoot)) return false;
-      const slept = sinceBoot - monotonicSeconds() > knownLead + SHORTEST_SLEEP_SECONDS;
-      knownLead = sinceBoot - before;
+      noteDelay(monotonicSeconds());
+      const slept = detectSleep(lateSeconds);
+      lateSeconds = 0;
       return slept;
     },
   };

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
 import { createGunzip } from 'node:zlib';
-import { findProgram } from '../system/child.js';
+import { findProgram } from '../platform/index.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';
 import { LineSplitter, LineTooLong } from '../system/lines.js';
 import { encodingOf } from '../system/text.js';

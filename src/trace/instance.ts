@@ -9,6 +9,8 @@ import {
   writeFileSync,
   writeSync,
 } from 'node:fs';
+import { platform } from '../platform/index.js';
+import { PROCFS } from '../platform/linux.js';
 import { describeError, errorCode, Failure, isDenied, UsageError } from '../system/errors.js';
 import { listDirectory, READ_FLAGS, readAttribute } from '../system/files.js';
 import { sum } from '../system/values.js';
@@ -21,9 +23,9 @@ function findTracefs(sysfs: string): string {
   const places = [`${sysfs}/kernel/tracing`, `${sysfs}/kernel/debug/tracing`];
   const root = places.find((place) => existsSync(`${place}/instances`));
   if (root) return root;
-  if (process.platform !== 'linux')
+  if (platform.name !== 'linux')
     throw new Failure('recording needs Linux; "powerexp trace report" reads traces made elsewhere');
-  const mounts = readAttribute('/proc/self/mounts') ?? '';
+  const mounts = readAttribute(`${PROCFS}/self/mounts`) ?? '';
   if (places.some((place) => mounts.includes(` ${place} tracefs `)))
     throw new Failure(`tracefs is not readable by this user; ${DENIED_FIX}`);
   throw new Failure(`tracefs is not mounted; run "sudo mount -t tracefs nodev ${places[0]}"`);
@@ -33,7 +35,7 @@ function findTracefs(sysfs: string): string {
 function removeLeftovers(instances: string): void {
   for (const name of listDirectory(instances)) {
     const pid = new RegExp(`^${PREFIX}(\\d+)$`).exec(name)?.[1];
-    const isStarting = Number(pid) !== process.pid && /powerexp/.test(readAttribute(`/proc/${pid}/cmdline`) ?? '');
+    const isStarting = Number(pid) !== process.pid && /powerexp/.test(readAttribute(`${PROCFS}/${pid}/cmdline`) ?? '');
     try {
       if (pid && !isStarting) rmdirSync(`${instances}/${name}`);
     } catch {

@@ -1,4 +1,4 @@
-import type { ProcessInfo, ProcessSource } from './processes.js';
+import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 
 export interface Metered<Tag> {
   readonly info: ProcessInfo;

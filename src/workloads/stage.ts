@@ -2,17 +2,17 @@ import type { Settings } from '../config/schema.js';
 import { poolsOf, sharesOf, split, type Shares } from '../energy/attribution.js';
 import { calibratedBaseline, fixedBaseline, lowestSustainedBaseline, type Baseline } from '../energy/baseline.js';
 import type { HostTotal } from '../energy/totals.js';
+import { platformAt } from '../platform/index.js';
+import type { CpuTimesSource, ProcessSource } from '../platform/platform.js';
 import { locate } from '../readers/program.js';
 import type { Sampler } from '../sampler/sampler.js';
 import type { Stage } from '../snapshot/monitor.js';
 import type { Extras } from '../snapshot/snapshot.js';
-import { CpuTimesReader } from '../system/cpu-times.js';
 import type { Log } from '../system/log.js';
 import { addTo } from '../system/values.js';
 import { WorkloadBook } from './book.js';
 import { queryGpuUsers, type GpuUsers } from './gpu-users.js';
 import type { WorkloadKey } from './names.js';
-import { processSource, type ProcessSource } from './processes.js';
 import { Targets } from './targets.js';
 import { UsageScanner } from './usage.js';
 
@@ -29,7 +29,7 @@ function baselineOf(settings: Settings, sampler: Sampler, log: Log): Baseline {
 
 /** Shares the host's energy among workloads and targets, by the CPU and GPU use of the latest scan. */
 class AttributionStage implements Stage {
-  private readonly cpuTimes: CpuTimesReader;
+  private readonly cpuTimes: CpuTimesSource;
   private readonly baseline: Baseline;
   private readonly scanner: UsageScanner | undefined;
   private readonly book: WorkloadBook;
@@ -48,7 +48,7 @@ class AttributionStage implements Stage {
     private readonly sampler: Sampler,
     log: Log,
   ) {
-    this.cpuTimes = new CpuTimesReader(settings['path.procfs']);
+    this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
     this.book = new WorkloadBook(settings['workloads.max'], settings['workloads.retention']);
     this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes) : undefined;
@@ -135,7 +135,7 @@ class AttributionStage implements Stage {
 }
 
 export async function createAttributionStage(settings: Settings, sampler: Sampler, log: Log): Promise<Stage> {
-  const processes = processSource(settings['path.procfs']);
+  const processes = await platformAt(settings['path.procfs']).processes();
   await new Promise<void>((resolve) => processes.update(resolve));
   return new AttributionStage(settings, processes, sampler, log);
 }

@@ -1,12 +1,12 @@
 import type { Settings } from '../config/schema.js';
 import { split, type Pools } from '../energy/attribution.js';
+import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 import type { TargetAmount } from '../snapshot/snapshot.js';
 import { UsageError } from '../system/errors.js';
 import { cleanLabel } from '../system/text.js';
 import { sum } from '../system/values.js';
 import type { GpuUsers } from './gpu-users.js';
 import { ProcessMeter } from './process-meter.js';
-import type { ProcessInfo, ProcessSource } from './processes.js';
 
 /** The kernel keeps 15 characters of a name on Linux and 16 on macOS. */
 const SHORTEST_CUT_NAME = 15;

@@ -1,11 +1,12 @@
 import type { Settings } from '../config/schema.js';
+import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 import { readAttribute } from '../system/files.js';
 import { addTo } from '../system/values.js';
+import { appName } from './app-name.js';
 import { findCgroupTrees, type CgroupTree, type Group } from './cgroups.js';
 import { identifyProcess } from './identity.js';
 import { keyOf, type WorkloadKey } from './names.js';
 import { ProcessMeter, type Metered } from './process-meter.js';
-import { appName, type ProcessInfo, type ProcessSource } from './processes.js';
 
 /** Finds every live workload and the CPU seconds that it has used since the previous scan. */
 export class UsageScanner {

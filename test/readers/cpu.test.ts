@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { parseCpuLine, utilisation } from '../../src/system/cpu-times.js';
+import { utilisation } from '../../src/platform/cpu-times.js';
+import { parseCpuLine } from '../../src/platform/procfs/cpu.js';
 import { readText, tree } from '../support/files.js';
 import { testCorpus } from '../support/needs.js';
 import { daemon, detailsOf, read } from '../support/powerexp.js';

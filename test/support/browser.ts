@@ -1,6 +1,6 @@
 import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
-import { findProgram } from '../../src/system/child.js';
+import { findProgram } from '../../src/platform/index.js';
 
 const QUIET = [
   '--disable-gpu',

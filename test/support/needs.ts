@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { test } from 'vitest';
-import { findProgram } from '../../src/system/child.js';
+import { findProgram } from '../../src/platform/index.js';
 import { readText, ROOT } from './files.js';
 
 export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');

@@ -1,10 +1,12 @@
 import { expect, test } from 'vitest';
+import { parseStat } from '../../src/platform/procfs/processes.js';
+import { parsePs } from '../../src/platform/ps.js';
+import { appName } from '../../src/workloads/app-name.js';
 import { CgroupTree } from '../../src/workloads/cgroups.js';
 import { gpuUsersOf, parseComputeApps, parsePmon } from '../../src/workloads/gpu-users.js';
 import { containerIdOf, identify, identifyProcess } from '../../src/workloads/identity.js';
 import { nameOf } from '../../src/workloads/names.js';
 import { ProcessMeter } from '../../src/workloads/process-meter.js';
-import { appName, parsePs, parseStat } from '../../src/workloads/processes.js';
 import { readText, tree } from '../support/files.js';
 import { testCorpus } from '../support/needs.js';
 

@@ -4,11 +4,12 @@ import { Load } from '../../calibrate/load.js';
 import { duration, integer } from '../../config/types.js';
 import { Recorder } from '../../measure/recorder.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
+import { utilisation } from '../../platform/cpu-times.js';
+import { platform } from '../../platform/index.js';
 import { wattsAt } from '../../readers/model/curve.js';
 import type { PowerModel } from '../../readers/model/file.js';
 import { quoteCommand } from '../../system/child.js';
 import { sleep } from '../../system/clock.js';
-import { CpuTimesReader, utilisation } from '../../system/cpu-times.js';
 import { Failure } from '../../system/errors.js';
 import { formatPercent, formatTable, withUnit } from '../../system/format.js';
 import { progressReporter } from '../../system/progress.js';
@@ -36,7 +37,7 @@ async function measureSteps(
   stop: AbortSignal,
 ): Promise<Step[]> {
   const load = new Load();
-  const cpuTimes = new CpuTimesReader('/proc');
+  const cpuTimes = platform.cpuTimes();
   const progress = progressReporter();
   const steps: Step[] = [];
   try {

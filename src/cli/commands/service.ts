@@ -2,13 +2,14 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import type { Settings } from '../../config/schema.js';
+import { findProgram, platform } from '../../platform/index.js';
+import { isRoot } from '../../platform/portable.js';
 import { Executor } from '../../service/executor.js';
 import { answeringUrl, statusAt } from '../../service/health.js';
 import { Installer } from '../../service/install.js';
 import { launchd } from '../../service/launchd.js';
 import { attempt, type Manager } from '../../service/plan.js';
 import { systemd } from '../../service/systemd.js';
-import { findProgram } from '../../system/child.js';
 import { sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { selfCommand } from '../../system/self.js';
@@ -36,14 +37,13 @@ function serviceOf({ manager: name, system = false, dryRun = false, root }: Opti
   const manager = name === 'launchd' ? launchd(system) : systemd();
   const executor = new Executor(root === undefined ? undefined : resolve(root), dryRun, (text) => void print(text));
   if (changes && executor.isLive) {
-    const isRoot = process.geteuid?.() === 0;
     if (name === 'systemd' && !existsSync('/run/systemd/system'))
       throw new Failure(
         'systemd is not running here; start "powerexp" from your init system or container, or see the files with --dry-run',
       );
-    if (manager.needsRoot && !isRoot)
+    if (manager.needsRoot && !isRoot())
       throw new Failure(`this needs root; run the same with sudo, as in: sudo ${selfCommand().join(' ')} service ...`);
-    if (!manager.needsRoot && isRoot)
+    if (!manager.needsRoot && isRoot())
       throw new UsageError('a LaunchAgent belongs to a user; run this without sudo, or add --system');
   }
   // The service's own user must be able to read what is installed.
@@ -91,7 +91,7 @@ async function openPage(service: Service): Promise<void> {
   const url = await answeringUrl(await requireInstalled(service), 0);
   if (!url) throw new Failure('the service does not answer; run "powerexp service start"');
   await print(url);
-  const opener = findProgram(process.platform === 'darwin' ? 'open' : 'xdg-open');
+  const opener = findProgram(platform.opener);
   if (opener) service.executor.apply([attempt(opener, url)]);
 }
 
@@ -107,7 +107,7 @@ export const define: Define = (command, exit) => {
       .addOption(
         new Option('--manager <NAME>', 'The service manager')
           .choices(['systemd', 'launchd'])
-          .default(process.platform === 'darwin' ? 'launchd' : 'systemd'),
+          .default(platform.serviceManager ?? 'systemd'),
       );
 
   const install = add('install', 'Install or update the service, and start it').option(

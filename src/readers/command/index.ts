@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
-import { boundToParent, describeExit, findProgram, streamProgram } from '../../system/child.js';
+import { findProgram, platform } from '../../platform/index.js';
+import { describeExit, streamProgram } from '../../system/child.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { blocked, present, ReadError, type CreateReader } from '../reader.js';
 import { Integrator } from './integrator.js';
@@ -41,7 +42,7 @@ export const create: CreateReader = ({ settings }) => {
         };
         try {
           const exit = await streamProgram(
-            await boundToParent([program, ...args]),
+            await platform.boundToParent([program, ...args]),
             (chunk) => add(decoder.push(chunk)),
             signal,
             layout.encoding,

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
+import { parseCpuLine } from '../../platform/procfs/cpu.js';
 import { monotonicSeconds } from '../../system/clock.js';
-import { parseCpuLine } from '../../system/cpu-times.js';
 import { isDenied } from '../../system/errors.js';
 import { HeldFile, listDirectory } from '../../system/files.js';
 import { sum } from '../../system/values.js';

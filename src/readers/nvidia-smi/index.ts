@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
-import { boundToParent, describeExit, runProgram, streamProgram, type Exit } from '../../system/child.js';
+import { platform } from '../../platform/index.js';
+import { describeExit, runProgram, streamProgram, type Exit } from '../../system/child.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { listDirectory, readAttribute, watchListing } from '../../system/files.js';
 import { LineSplitter } from '../../system/lines.js';
@@ -72,7 +73,7 @@ function loopSource(program: string, fields: string[], changed: () => boolean): 
       };
       const period = String(Math.max(SHORTEST_LOOP_MS, Math.round(periodSeconds * 1000)));
       const exit = await streamProgram(
-        await boundToParent([program, ...queryArguments(fields), '-lms', period]),
+        await platform.boundToParent([program, ...queryArguments(fields), '-lms', period]),
         onOutput,
         signal,
       );
