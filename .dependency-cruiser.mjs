@@ -2,8 +2,9 @@
 const LAYERS = [
   ['system'],
   ['platform'],
-  ['config'],
+  ['settings'],
   ['readers'],
+  ['config'],
   ['sampler'],
   ['energy'],
   ['snapshot'],
@@ -25,11 +26,12 @@ export default {
   forbidden: [
     ...oneWay,
     { name: 'folder-has-a-layer', severity: 'error', from: { pathNot: `^src/(${LAYERS.flat().join('|')})/` }, to: {} },
+    // A reader's declaration loads its code, which takes the type of its settings from there.
     {
       name: 'no-cycles',
       severity: 'error',
       from: {},
-      to: { circular: true },
+      to: { circular: true, viaOnly: { pathNot: '^src/readers/[^/]+/index\\.ts$' } },
     },
     {
       name: 'nothing-unreachable',

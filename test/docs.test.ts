@@ -2,8 +2,9 @@ import { existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { variableOf } from '../src/config/load.js';
-import { READER_NAMES, SETTINGS } from '../src/config/schema.js';
+import { SETTINGS } from '../src/config/schema.js';
 import { FAMILIES } from '../src/metrics/catalog.js';
+import { READERS } from '../src/readers/list.js';
 import { readText, ROOT } from './support/files.js';
 import { powerexp } from './support/powerexp.js';
 
@@ -15,26 +16,31 @@ const PAGES = [
 ];
 const code = (text) => (text ? `\`${text}\`` : '');
 
-/** After a change to the code, `make test ARGS='docs -u'` writes the table again. */
-function expectReference(page, header, rows) {
+/** Checks the first table under a heading. After a change to the code, `make test ARGS='docs -u'` writes it again. */
+function expectTable(page, heading, header, rows) {
   const lines = [header, header.map(() => '---'), ...rows].map(
     (cells) => `| ${cells.map((cell) => cell.replaceAll('|', '\\|')).join(' | ')} |\n`,
   );
-  const [prose] = readText(ROOT, page).split('## Reference\n');
-  return expect(`${prose}## Reference\n\n${lines.join('')}`).toMatchFileSnapshot(join(ROOT, page));
+  const text = readText(ROOT, page);
+  const start = text.indexOf(heading);
+  const rest = text.slice(start).replace(/(^\|.*\n)+/m, () => lines.join(''));
+  expect(rest).toContain(lines[0]);
+  return expect(text.slice(0, start) + rest).toMatchFileSnapshot(join(ROOT, page));
 }
 
 test('the reference for metrics equals the code', async () => {
-  await expectReference(
+  await expectTable(
     'docs/metrics.md',
+    '## Reference',
     ['Metric', 'Type', 'Labels', 'Meaning'],
     FAMILIES.map(({ name, type, labels, help }) => [code(name), type, labels.map(code).join(', '), help]),
   );
 });
 
 test('the reference for settings equals the code', async () => {
-  await expectReference(
+  await expectTable(
     'docs/configuration.md',
+    '## Reference',
     ['Flag', 'Default', 'Meaning'],
     [...SETTINGS].map(([key, { value, help, fallback }]) => [
       code(`--${fallback === true ? 'no-' : ''}${key} ${value}`.trim()),
@@ -44,9 +50,15 @@ test('the reference for settings equals the code', async () => {
   );
 });
 
-test('every reader has its row', () => {
-  const rows = [...readText(ROOT, 'docs/readers.md').matchAll(/^\| `([\w-]+)` \|/gm)].map(([, name]) => name);
-  expect(rows).toEqual(expect.arrayContaining([...READER_NAMES]));
+test('the table of readers, and their lines in the help, equal their declarations', async () => {
+  await expectTable(
+    'docs/readers.md',
+    '# Readers',
+    ['Reader', 'Covers', 'Needs', 'How far to trust it', 'Tested against'],
+    READERS.map(({ name, docs }) => [code(name), docs.covers, docs.needs, docs.trust, docs.testedAgainst]),
+  );
+  const { stdout } = await powerexp(['--help']);
+  expect(READERS.filter(({ name }) => !stdout.includes(`\n  ${name} `))).toEqual([]);
 });
 
 test('every link leads somewhere', () => {

@@ -1,7 +1,7 @@
 import { chmodSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { expect } from 'vitest';
-import { READER_NAMES } from '../src/config/schema.js';
+import { READER_NAMES } from '../src/config/general.js';
 import { fixture, readText, scratch, tree } from './support/files.js';
 import { gpuUuid, nvidiaSmi } from './support/gpus.js';
 import { chip, zone } from './support/hardware.js';

@@ -1,8 +1,8 @@
 import { hostname } from 'node:os';
 import { parseSettings, type Given } from '../config/load.js';
+import { loadReaders } from '../config/readers.js';
 import type { SettingKey, Settings } from '../config/schema.js';
 import { platformAt } from '../platform/index.js';
-import { loadReaders } from '../readers/list.js';
 import { Monitor } from '../snapshot/monitor.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';

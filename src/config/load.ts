@@ -7,30 +7,8 @@ import { SETTINGS, settingsSchema, type SettingKey, type Settings } from './sche
 /** Settings as the user gave them, each with where it came from. */
 export type Given = Map<SettingKey, { readonly value: unknown; readonly origin: string }>;
 
-const JOULAR_VARIABLES: Record<string, SettingKey> = {
-  SBC_POWER_MODEL_JSON: 'model',
-  VM_CPU_POWER_FILE: 'power-file',
-  VM_CPU_POWER_FORMAT: 'power-file.format',
-  VM_GPU_POWER_FILE: 'power-file.gpu',
-  VM_GPU_POWER_FORMAT: 'power-file.gpu-format',
-};
 /** Kubernetes and Docker set these for a service whose name begins with powerexp. */
 const SERVICE_LINK = /_(PORT(_\d+_[A-Z_]+)?|SERVICE_(HOST|PORT\w*))$/;
-
-const REQUIRES: readonly (readonly [SettingKey, SettingKey])[] = [
-  ['csv-overwrite', 'csv'],
-  ['replay-loop', 'replay'],
-  ['redfish.username', 'redfish.password-file'],
-  ['redfish.password-file', 'redfish.username'],
-  ['redfish.username', 'redfish.url'],
-  ['snmp.preset', 'snmp.target'],
-  ['snmp.auth-password-file', 'snmp.username'],
-  ['snmp.priv-password-file', 'snmp.auth-password-file'],
-  ['ipmi.host', 'ipmi.password-file'],
-  ['command.preset', 'command.argv'],
-  ['command.channels', 'command.argv'],
-  ['push.device-id', 'push.kwollect'],
-];
 
 export function variableOf(key: string): string {
   return `POWEREXP_${key.toUpperCase().replace(/[.-]/g, '_')}`;
@@ -56,8 +34,8 @@ function addFile(given: Given, data: Record<string, unknown>, file: string, pref
 }
 
 function addVariables(given: Given, env: NodeJS.ProcessEnv): void {
-  for (const [name, key] of Object.entries(JOULAR_VARIABLES)) {
-    if (env[name]) given.set(key, { value: env[name], origin: name });
+  for (const [key, { variable: name }] of SETTINGS) {
+    if (name && env[name]) given.set(key, { value: env[name], origin: name });
   }
   const names = Object.keys(env).filter((name) => name.startsWith('POWEREXP_') && name !== 'POWEREXP_CONFIG');
   if (names.length === 0) return;
@@ -98,9 +76,10 @@ export function parseSettings(given: Given): Settings {
       .join('');
     throw new UsageError(`${given.get(key as SettingKey)?.origin}${place}: ${describeIssue(issue)}`);
   }
-  const settings = result.data;
-  for (const [key, needed] of REQUIRES) {
-    if (settings[key] && !settings[needed]) throw new UsageError(`${given.get(key)?.origin} needs --${needed} as well`);
+  const settings = result.data as Settings;
+  for (const [key, { needs = [] }] of SETTINGS) {
+    const lacking = needs.find((needed) => !settings[needed as SettingKey]);
+    if (settings[key] && lacking) throw new UsageError(`${given.get(key)?.origin} needs --${lacking} as well`);
   }
   if (settings['cpu-idle-baseline'] !== undefined && settings['calibrate-cpu-idle-baseline']) {
     throw new UsageError('give either --cpu-idle-baseline or --calibrate-cpu-idle-baseline, not both');

@@ -1,8 +1,8 @@
 import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import type { Settings } from '../config/schema.js';
-import { BATTERY_ATTRIBUTES, systemBatteries } from '../readers/battery/linux.js';
-import { wantedChips } from '../readers/hwmon/index.js';
+import { BATTERY_ATTRIBUTES, systemBatteries } from '../readers/battery/probe.js';
+import { wantedChips } from '../readers/hwmon/probe.js';
 import { isAsleep } from '../readers/pci.js';
 import { listDirectory, resolveLink } from '../system/files.js';
 import type { SlowFiles } from '../system/slow-files.js';

@@ -1,11 +1,12 @@
-import type { ReaderName, Settings } from '../config/schema.js';
-import { AMD_SMI_ARGUMENTS } from '../readers/amd/amd-smi.js';
-import { ROCM_SMI_ARGUMENTS } from '../readers/amd/rocm-smi.js';
-import { IOREG_ARGUMENTS } from '../readers/battery/ioreg.js';
-import { connectionArguments, parseDcmi } from '../readers/ipmi.js';
-import { queryArguments } from '../readers/nvidia-smi/index.js';
+import type { Settings } from '../config/schema.js';
+import { AMD_SMI_ARGUMENTS } from '../readers/amd-smi/probe.js';
+import { IOREG_ARGUMENTS } from '../readers/ioreg/probe.js';
+import { connectionArguments, parseDcmi } from '../readers/ipmi/probe.js';
+import { queryArguments } from '../readers/nvidia-smi/probe.js';
 import { powermetricsArguments, powermetricsCommand, SAMPLER_SETS } from '../readers/powermetrics/command.js';
 import { locate } from '../readers/program.js';
+import type { ReaderName } from '../readers/reading.js';
+import { ROCM_SMI_ARGUMENTS } from '../readers/rocm-smi/probe.js';
 import { runProgram, streamProgram } from '../system/child.js';
 import { within } from '../system/clock.js';
 import type { Diagnosis } from './diagnosis.js';
@@ -37,7 +38,10 @@ export async function captureTools(
 ): Promise<Map<string, string>> {
   const abort = new AbortController();
   stop.addEventListener('abort', () => abort.abort());
-  const run = async (name: Parameters<typeof locate>[0], args: readonly string[]): Promise<string> => {
+  const run = async (
+    name: 'nvidia-smi' | 'ioreg' | 'amd-smi' | 'rocm-smi' | 'ipmitool' | 'vcgencmd',
+    args: readonly string[],
+  ): Promise<string> => {
     const program = locate(name, settings);
     return program ? (await runProgram([program, ...args], abort.signal)).stdout : '';
   };

@@ -1,4 +1,5 @@
-import { READER_NAMES, type ReaderName, type Settings } from '../config/schema.js';
+import { whyUnused } from '../config/readers.js';
+import type { Settings } from '../config/schema.js';
 import { SYSTEM } from '../platform/index.js';
 import { READERS } from '../readers/list.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
@@ -8,19 +9,19 @@ import { printable } from '../system/text.js';
 
 const STATE_ORDER = ['working', 'blocked', 'absent'] as const;
 
-function whyNotRun(name: ReaderName, settings: Settings): string {
+function whyNotRun(reader: (typeof READERS)[number], settings: Settings): string {
   if (settings.replay) return 'a capture is being replayed';
   if (settings.readers) return 'left out by --readers';
-  const applies = READERS[name].applies(settings);
-  return applies === true ? 'not needed, since a better source covers the CPU' : applies;
+  return whyUnused(reader, settings) ?? 'not needed, since a better source covers the CPU';
 }
 
-function readerOf(name: ReaderName, { readers, sensors, details }: Snapshot, settings: Settings) {
+function readerOf(declared: (typeof READERS)[number], { readers, sensors, details }: Snapshot, settings: Settings) {
+  const { name } = declared;
   const status = readers.find((entry) => entry.name === name);
   const state: (typeof STATE_ORDER)[number] =
     !status || status.state === 'absent' ? 'absent' : status.state === 'working' ? 'working' : 'blocked';
   const message =
-    status?.state === 'starting' ? 'it has not answered yet' : status ? status.message : whyNotRun(name, settings);
+    status?.state === 'starting' ? 'it has not answered yet' : status ? status.message : whyNotRun(declared, settings);
   return {
     name,
     state,
@@ -52,7 +53,7 @@ export function diagnose(snapshot: Snapshot, settings: Settings) {
     platform: `${SYSTEM.platform}-${SYSTEM.arch}`,
     host: { power_watts: watts ?? null, basis, coverage, estimated, complete },
     components: components.map(({ component, watts }) => ({ component, power_watts: watts ?? null })),
-    readers: READER_NAMES.map((name) => readerOf(name, snapshot, settings)),
+    readers: READERS.map((reader) => readerOf(reader, snapshot, settings)),
   };
 }
 

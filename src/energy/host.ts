@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import { COMPONENTS, METER_TRUST, type Component, type Role } from '../readers/reading.js';
+import { COMPONENTS, METER_TRUST, type Component, type ReaderName, type Role } from '../readers/reading.js';
 import type { Log } from '../system/log.js';
 import { addTo, sum } from '../system/values.js';
 import { Meter } from './meter.js';

@@ -1,5 +1,13 @@
-import type { Assignment, ReaderName } from '../config/schema.js';
-import { declaredRole, fault, type Fault, type PowerReading, type Role, type Sensor } from '../readers/reading.js';
+import type { Assignment } from '../config/general.js';
+import {
+  declaredRole,
+  fault,
+  type Fault,
+  type PowerReading,
+  type ReaderName,
+  type Role,
+  type Sensor,
+} from '../readers/reading.js';
 import type { Sink } from '../sampler/sink.js';
 import type { Log } from '../system/log.js';
 import { cleanLabel } from '../system/text.js';

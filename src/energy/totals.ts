@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import type { Component, Coverage } from '../readers/reading.js';
+import type { Component, Coverage, ReaderName } from '../readers/reading.js';
 
 /** Watts are undefined while there is no fresh reading; the joules stay. */
 export interface Amount {

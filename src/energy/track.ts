@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import type { PowerReading, Role } from '../readers/reading.js';
+import type { PowerReading, ReaderName, Role } from '../readers/reading.js';
 import { lifetimeOf } from '../sampler/sink.js';
 import { counterJoules } from './counter.js';
 import { RateWindow } from './rate-window.js';

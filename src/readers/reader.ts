@@ -1,6 +1,6 @@
-import type { ReaderName, Settings } from '../config/schema.js';
+import type { SettingsWith } from '../settings/common.js';
 import type { SlowFiles } from '../system/slow-files.js';
-import type { FaultReason, Problem, Reading } from './reading.js';
+import type { FaultReason, Problem, ReaderName, Reading } from './reading.js';
 
 /** The ways in which found hardware gives readings. A source has one or more of `read`, `poll` and `stream`. */
 export interface Source {
@@ -31,7 +31,7 @@ export type Probe =
 /** Looks for the hardware. Called again after a failure and, while the hardware is absent, now and then. */
 export type Reader = (signal: AbortSignal) => Probe | Promise<Probe>;
 
-export interface ReaderContext {
+export interface ReaderContext<Settings = SettingsWith> {
   readonly settings: Settings;
   readonly slowFiles: SlowFiles;
   /** Whether a person is there to answer a sudo prompt. */
@@ -39,13 +39,15 @@ export interface ReaderContext {
 }
 
 /** Throws a `UsageError` if the reader's settings are wrong. */
-export type CreateReader = (context: ReaderContext) => Reader;
+export type CreateReader<Settings = SettingsWith> = (context: ReaderContext<Settings>) => Reader;
 
 export interface NamedReader {
   readonly name: ReaderName;
   readonly probe: Reader;
   /** A model, which runs only where nothing measures the CPU. */
   readonly standIn?: boolean;
+  /** It gives no power, so no command waits for it. */
+  readonly detailsOnly?: boolean;
   /** The user asked for it, so its absence is a failure. */
   readonly required?: boolean;
 }
@@ -74,6 +76,6 @@ export function blocked(reason: FaultReason, message: string, fix: string): Prob
 }
 
 /** A slow meter's period: as configured, or twice the interval. */
-export function meterPeriod(configured: number | undefined, settings: Settings): number {
+export function meterPeriod(configured: number | undefined, settings: SettingsWith): number {
   return configured ?? Math.max(1, 2 * settings.interval);
 }

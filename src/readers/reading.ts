@@ -1,5 +1,7 @@
-import type { Meaning } from '../config/schema.js';
+import type { Meaning } from '../settings/common.js';
 import { cleanLabel } from '../system/text.js';
+
+export type ReaderName = string;
 
 export const COMPONENTS = ['cpu', 'gpu', 'ane', 'dram', 'other'] as const;
 export type Component = (typeof COMPONENTS)[number];

@@ -1,19 +1,18 @@
-import type { ReaderName, Settings } from '../config/schema.js';
 import { monotonicSeconds, sleep } from '../system/clock.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { readUserFile } from '../system/user-files.js';
-import { parseAmdSmi } from './amd/amd-smi-parse.js';
-import { gpuReadings } from './amd/gpu.js';
-import { parseRocmSmi } from './amd/rocm-smi.js';
+import { gpuReadings } from './amd-gpu.js';
+import { parseAmdSmi } from './amd-smi/parse.js';
 import { batteryReadings } from './battery/battery.js';
-import { parseIoreg } from './battery/ioreg.js';
-import { ipmiReadings, parseDcmi, parseSensorList, wholeMachineSensor } from './ipmi.js';
+import { parseIoreg } from './ioreg/probe.js';
+import { ipmiReadings, parseDcmi, parseSensorList, wholeMachineSensor } from './ipmi/probe.js';
 import { deviceOf, GpuCsvParser, isHeader, readingsOf as gpuRowReadings } from './nvidia-smi/parse.js';
-import { parsePmic, pmicReadings } from './pmic.js';
+import { parsePmic, pmicReadings } from './pmic/probe.js';
 import { PowermetricsParser } from './powermetrics/parse.js';
 import { readingsOf as macReadings } from './powermetrics/sample.js';
 import { blocked, present, type NamedReader } from './reader.js';
-import type { Reading } from './reading.js';
+import type { ReaderName, Reading } from './reading.js';
+import { parseRocmSmi } from './rocm-smi/probe.js';
 
 const CAPTURE_LIMIT = 64 * 2 ** 20;
 
@@ -120,8 +119,8 @@ export function loadCapture(path: string, intervalSeconds: number): Capture {
 }
 
 /** A reader that plays the capture at the pace at which it was recorded. */
-export function createReplay(settings: Settings, path: string): NamedReader {
-  const { reader, frames, periodSeconds } = loadCapture(path, settings.interval);
+export function createReplay(path: string, intervalSeconds: number, loops: boolean): NamedReader {
+  const { reader, frames, periodSeconds } = loadCapture(path, intervalSeconds);
   const end = blocked(
     'unavailable',
     `the capture ${path} ${frames.length > 0 ? 'has ended' : 'holds no periodic sample'}`,
@@ -129,7 +128,7 @@ export function createReplay(settings: Settings, path: string): NamedReader {
   );
   let played = frames.length === 0;
   const source = present({
-    periodSeconds: Math.max(periodSeconds, settings.interval),
+    periodSeconds: Math.max(periodSeconds, intervalSeconds),
     async stream(emit, signal) {
       const start = monotonicSeconds();
       for (const { at, readings } of frames) {
@@ -138,9 +137,9 @@ export function createReplay(settings: Settings, path: string): NamedReader {
         if (signal.aborted) return;
         emit(readings);
       }
-      played = !settings['replay-loop'];
+      played = !loops;
       // The last figures stand for as long as a live reader's would.
-      if (played) await sleep(2 * Math.max(periodSeconds, settings.interval, 1), signal);
+      if (played) await sleep(2 * Math.max(periodSeconds, intervalSeconds, 1), signal);
       else if (frames[0]?.at === 0) await sleep(Math.max(periodSeconds, 0.01), signal);
     },
   });

@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import { FAULT_REASONS, type Fault, type FaultReason, type Problem } from '../readers/reading.js';
+import { FAULT_REASONS, type Fault, type FaultReason, type Problem, type ReaderName } from '../readers/reading.js';
 import type { Log } from '../system/log.js';
 
 export type ReaderState = 'starting' | 'working' | 'absent' | 'blocked' | 'failing';

@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import type { Detail, Fault, PowerReading, Reading } from '../readers/reading.js';
+import type { Detail, Fault, PowerReading, ReaderName, Reading } from '../readers/reading.js';
 import type { Clock } from '../system/clock.js';
 import type { ReaderHealth } from './health.js';
 import { lifetimeOf, type Sink } from './sink.js';

@@ -1,5 +1,4 @@
-import type { ReaderName } from '../config/schema.js';
-import type { Fault, PowerReading } from '../readers/reading.js';
+import type { Fault, PowerReading, ReaderName } from '../readers/reading.js';
 
 /** Where the sampler sends power readings. */
 export interface Sink {

@@ -1,4 +1,5 @@
-import { RATE_RANGES, type Settings } from '../config/schema.js';
+import { RATE_RANGES } from '../config/general.js';
+import type { Settings } from '../config/schema.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { parseDecimal } from '../system/text.js';

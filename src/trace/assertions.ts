@@ -1,4 +1,4 @@
-import { parseDuration } from '../config/types.js';
+import { parseDuration } from '../settings/types.js';
 import { UsageError } from '../system/errors.js';
 import { formatPercent } from '../system/format.js';
 import { parseDecimal } from '../system/text.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseAmdSmi } from '../../src/readers/amd/amd-smi-parse.js';
+import { parseAmdSmi } from '../../src/readers/amd-smi/parse.js';
 import { fixture, link, readText, tree } from '../support/files.js';
 import { chip } from '../support/hardware.js';
 import { replayed } from '../support/in-process.js';

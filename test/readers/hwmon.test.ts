@@ -1,7 +1,7 @@
 import { rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { loadReaders } from '../../src/readers/list.js';
+import { loadReaders } from '../../src/config/readers.js';
 import { readText, replace, scratch, tree } from '../support/files.js';
 import { chip, zone } from '../support/hardware.js';
 import { near, settingsOf } from '../support/in-process.js';

@@ -1,7 +1,7 @@
 import { utimesSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { loadReaders } from '../../src/readers/list.js';
-import { parsePowerFile } from '../../src/readers/power-file.js';
+import { loadReaders } from '../../src/config/readers.js';
+import { parsePowerFile } from '../../src/readers/power-file/probe.js';
 import { decodeText } from '../../src/system/text.js';
 import { fixture, readText, replace, saved, savedForms, tree } from '../support/files.js';
 import { settingsOf } from '../support/in-process.js';

@@ -1,13 +1,13 @@
 import { cpus } from 'node:os';
 import { fitModel, modelFileOf, type Fit, type Step } from '../../calibrate/fit.js';
 import { Load } from '../../calibrate/load.js';
-import { duration, integer } from '../../config/types.js';
 import { Recorder } from '../../measure/recorder.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
 import { utilisation } from '../../platform/cpu-times.js';
 import { platform } from '../../platform/index.js';
 import { wattsAt } from '../../readers/model/curve.js';
 import type { PowerModel } from '../../readers/model/file.js';
+import { duration, integer } from '../../settings/types.js';
 import { quoteCommand } from '../../system/child.js';
 import { sleep } from '../../system/clock.js';
 import { Failure } from '../../system/errors.js';

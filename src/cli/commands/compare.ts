@@ -1,6 +1,6 @@
 import { Option } from 'commander';
-import { decimal } from '../../config/types.js';
 import { compareResults, loadResult, regressions, renderComparison } from '../../measure/compare.js';
+import { decimal } from '../../settings/types.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
 import type { Define } from '../define.js';
 import { checked, formatOption } from '../options.js';

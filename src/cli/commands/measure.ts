@@ -1,6 +1,5 @@
 import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
-import { decimal, duration, integer } from '../../config/types.js';
 import { renderHtml } from '../../measure/html.js';
 import { openPerf, type Perf } from '../../measure/perf.js';
 import { Recorder } from '../../measure/recorder.js';
@@ -10,6 +9,7 @@ import { Series } from '../../measure/series.js';
 import { renderSummary } from '../../measure/summary.js';
 import { trialsOf } from '../../measure/sweep.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
+import { decimal, duration, integer } from '../../settings/types.js';
 import { createCostStage } from '../../snapshot/cost.js';
 import type { Report } from '../../snapshot/report.js';
 import type { CommandLine } from '../../system/child.js';

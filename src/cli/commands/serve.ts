@@ -1,5 +1,6 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
+import { READERS } from '../../readers/list.js';
 import { startServer } from '../../server/server.js';
 import { describeTotal } from '../../snapshot/wording.js';
 import { within } from '../../system/clock.js';
@@ -70,5 +71,7 @@ async function serve(settings: Settings): Promise<void> {
 
 export const define: Define = (command) => {
   const given = addSettings(command, 'daemon', () => true);
+  const readers = READERS.map(({ name, docs }) => `  ${name.padEnd(14)}${docs.covers.replaceAll('`', '')}`);
+  command.addHelpText('after', `\nReaders:\n${readers.join('\n')}`);
   command.action(async () => serve(parseSettings(await given())));
 };

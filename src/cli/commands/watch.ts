@@ -1,8 +1,8 @@
 import { Option } from 'commander';
-import { integer } from '../../config/types.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
 import { linesOf, plainLine, WatchScreen, type Focus } from '../../outputs/watch-view.js';
 import { COMPONENTS } from '../../readers/reading.js';
+import { integer } from '../../settings/types.js';
 import type { Report } from '../../snapshot/report.js';
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';

@@ -1,66 +1,68 @@
-import { basename } from 'node:path';
-import { findProgram, platform } from '../../platform/index.js';
-import { describeExit, streamProgram } from '../../system/child.js';
-import { monotonicSeconds } from '../../system/clock.js';
-import { blocked, present, ReadError, type CreateReader } from '../reader.js';
-import { Integrator } from './integrator.js';
-import { layoutOf } from './layout.js';
-import type { Row } from './rows.js';
+import * as z from 'zod/mini';
+import { meaning, type SettingsWith } from '../../settings/common.js';
+import { optional, preset, related } from '../../settings/declare.js';
+import { decimal, duration, list, oneOf, parsed, text } from '../../settings/types.js';
+import { declareReader } from '../declaration.js';
 
-export const create: CreateReader = ({ settings }) => {
-  const [name, ...args] = settings['command.argv'] ?? [];
-  const layout = layoutOf(settings);
-  const flushSeconds = Math.min(1, settings.interval);
-  const timeoutSeconds = settings['command.timeout'];
-  return () => {
-    if (!name) return blocked('unavailable', 'no program is configured', 'give --command.argv');
-    const program = findProgram(name, /[/\\]/.test(name) ? name : undefined);
-    if (!program)
-      return blocked(
-        'unavailable',
-        `the program "${name}" was not found`,
-        'give the program and each of its arguments as separate items of --command.argv; no shell splits them',
-      );
-    return present({
-      // A meter may print as seldom as its timeout allows, and its figure stands until then.
-      periodSeconds: timeoutSeconds / 3,
-      timeoutSeconds,
-      async stream(emit, signal) {
-        const decoder = layout.decoder();
-        const integrator = new Integrator(layout, settings, basename(program));
-        let timer: NodeJS.Timeout | undefined;
-        let flushedAt = -Infinity;
-        const flush = (): void => {
-          timer = undefined;
-          const readings = integrator.flush((flushedAt = monotonicSeconds()));
-          if (readings.length > 0) emit(readings);
-        };
-        const add = (rows: Row[]): void => {
-          for (const row of rows) integrator.add(row, decoder.names());
-          if (rows.length > 0)
-            timer ??= setTimeout(flush, 1000 * Math.max(0, flushedAt + flushSeconds - monotonicSeconds()));
-        };
-        try {
-          const exit = await streamProgram(
-            await platform.boundToParent([program, ...args]),
-            (chunk) => add(decoder.push(chunk)),
-            signal,
-            layout.encoding,
-          );
-          if (signal.aborted) return;
-          add(decoder.end());
-          const columns =
-            decoder.names().length > 0 ? `; its columns are: ${decoder.names().slice(0, 20).join(', ')}` : '';
-          throw new ReadError(
-            'exited',
-            `${name} ${describeExit(exit)}`,
-            `it must keep running and print a line for each sample${columns}`,
-          );
-        } finally {
-          clearTimeout(timer);
-          flush();
-        }
-      },
-    });
-  };
+const channel = z.strictObject({
+  column: text,
+  name: z.optional(text),
+  unit: z.prefault(
+    parsed('one of W, mW, uW, kW, A, mA', (input) =>
+      (['W', 'mW', 'uW', 'kW', 'A', 'mA'] as const).find((unit) => unit === input),
+    ),
+    'W',
+  ),
+  as: z.optional(meaning),
+});
+export type Channel = z.output<typeof channel>;
+
+const settings = {
+  'command.argv': optional(
+    list(text, 'none').check(z.minLength(1, 'expected a program')),
+    'ARG...',
+    'A program that streams readings, and its arguments',
+  ),
+  'command.preset': related(
+    optional(
+      oneOf(['acme', 'aep', 'arm-probe', 'caiman', 'monsoon', 'gem5']),
+      'NAME',
+      'acme, aep, arm-probe, caiman, monsoon or gem5',
+    ),
+    { needs: ['command.argv'] },
+  ),
+  'command.channels': related(optional(list(channel, 'none'), 'JSON...', 'Columns to read: {column, name, unit, as}'), {
+    needs: ['command.argv'],
+  }),
+  'command.as': preset(
+    meaning,
+    'host',
+    'MEANING',
+    'What the first channel measures: host, cpu, gpu, ane, dram or none',
+  ),
+  'command.volts': optional(decimal(0.001, 1000), 'VOLTS', 'Supply voltage, for channels in amperes'),
+  'command.rate': optional(decimal(0.001, 1e6), 'HZ', 'Samples a second, where lines carry no time'),
+  'command.time-column': optional(text, 'COLUMN', 'The column that holds the time'),
+  'command.time-unit': optional(oneOf(['s', 'ms', 'us', 'ns']), 'UNIT', 's (the default), ms, us or ns'),
+  'command.timeout': preset(
+    duration('100ms', '24h'),
+    '15s',
+    'DURATION',
+    'Restart the program after this long without a reading',
+  ),
 };
+export type CommandSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'command',
+  platforms: [],
+  enabledBy: ['command.argv'],
+  settings,
+  docs: {
+    covers: 'Any wattmeter or bench probe',
+    needs: '`--command.argv`',
+    trust: 'As good as the meter',
+    testedAgainst: 'Captures of nine rows (ACME, AEP, Monsoon); a gem5 excerpt; a 10 kHz stand-in',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,6 +1,6 @@
-import type { Channel, Settings } from '../../config/schema.js';
 import { uniqueNames } from '../../system/text.js';
 import { declaredRole, type Reading, type Sensor } from '../reading.js';
+import type { Channel, CommandSettings } from './index.js';
 import type { Layout } from './layout.js';
 import type { Row } from './rows.js';
 
@@ -23,7 +23,7 @@ export class Integrator {
 
   constructor(
     private readonly layout: Layout,
-    private readonly settings: Settings,
+    private readonly settings: CommandSettings,
     private readonly device: string,
   ) {}
 

@@ -1,5 +1,5 @@
-import type { Channel, Settings } from '../../config/schema.js';
 import { UsageError } from '../../system/errors.js';
+import type { Channel, CommandSettings } from './index.js';
 import { caimanDecoder, gem5Decoder, textDecoder, type RowDecoder } from './rows.js';
 
 /** How to read one instrument. */
@@ -19,7 +19,7 @@ const matching =
   (names: readonly string[]): Channel[] =>
     names.filter((name) => pattern.test(name)).map((column) => ({ column, unit: 'W', as }));
 
-const PRESETS: Record<NonNullable<Settings['command.preset']> | 'plain', Layout> = {
+const PRESETS: Record<NonNullable<CommandSettings['command.preset']> | 'plain', Layout> = {
   plain: {
     decoder: textDecoder,
     channels: (names) => [
@@ -49,7 +49,7 @@ const PRESETS: Record<NonNullable<Settings['command.preset']> | 'plain', Layout>
 };
 
 /** The preset, with whatever the user's settings replace in it. */
-export function layoutOf(settings: Settings): Layout {
+export function layoutOf(settings: CommandSettings): Layout {
   const preset = PRESETS[settings['command.preset'] ?? 'plain'];
   const { 'command.channels': channels, 'command.time-column': column, 'command.rate': rate } = settings;
   const layout: Layout = {

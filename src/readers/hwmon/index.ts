@@ -1,96 +1,23 @@
-import type { Settings } from '../../config/schema.js';
-import { errorCode } from '../../system/errors.js';
-import { HeldFile, parseInteger, watchListing } from '../../system/files.js';
-import type { FileResult } from '../../system/slow-files.js';
-import { fileFault, isGone } from '../file-fault.js';
-import { isAsleep } from '../pci.js';
-import { absent, present, type CreateReader, type Probe, type ReaderContext } from '../reader.js';
-import type { Reading } from '../reading.js';
-import { findChips, type Chip } from './chips.js';
-import { canBlock } from './meaning.js';
-import { planChip, type Item } from './plan.js';
+import type { SettingsWith } from '../../settings/common.js';
+import { preset, toggle } from '../../settings/declare.js';
+import { list, text } from '../../settings/types.js';
+import { declareReader } from '../declaration.js';
 
-/** i915 and xe extend a 32-bit register at each read; it wraps in 4.4 minutes at 1 kW. */
-const LONGEST_PERIOD_SECONDS = 60;
-/** Chips with nothing to integrate are polled at every third interval. */
-const CONTEXT_PERIODS = 3;
+const settings = {
+  'hwmon.exclude': preset(list(text), [], 'CHIP...', 'Never read chips with this name or device; * is a wildcard'),
+  'hwmon.disks': toggle('Read disk temperatures, which can keep a disk from spinning down'),
+};
+export type HwmonSettings = SettingsWith<typeof settings>;
 
-export function wantedChips(settings: Settings): Chip[] {
-  const patterns = settings['hwmon.exclude'].map(
-    (glob) => new RegExp(`^${glob.replace(/[^\w*]/g, '\\$&').replace(/\*+/g, '.*')}$`, 's'),
-  );
-  return findChips(settings['path.sysfs']).filter(
-    ({ name, device }) =>
-      (name !== 'drivetemp' || settings['hwmon.disks']) &&
-      !patterns.some((pattern) => pattern.test(name) || pattern.test(device)),
-  );
-}
-
-function probe({ settings, slowFiles }: ReaderContext): Probe {
-  const sysfs = settings['path.sysfs'];
-  const listingChanged = watchListing(`${sysfs}/class/hwmon`, `${sysfs}/class/thermal`);
-  const chips = wantedChips(settings);
-  if (chips.length === 0) return absent('no hwmon chips or thermal zones');
-  const plans = chips.map((chip) => ({ chip, items: planChip(chip, chips) }));
-  const slow = plans.filter(({ chip }) => canBlock(chip));
-  const quick = plans
-    .filter(({ chip }) => !canBlock(chip))
-    .flatMap(({ chip, items }) => items.map((item) => ({ chip, item, file: new HeldFile(item.path) })));
-  const quickPower = quick.filter(({ item }) => item.sensor);
-  let lostChip = false;
-
-  const failed = (chip: Chip, path: string, code: string | undefined): Reading => {
-    lostChip ||= isGone(code);
-    return fileFault(path, code, `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`);
-  };
-
-  const read = (everything: boolean): Reading[] => {
-    const readings: Reading[] = [];
-    for (const { chip, item, file } of everything ? quick : quickPower) {
-      try {
-        const value = file.readInteger();
-        const reading = value === undefined ? failed(chip, item.path, undefined) : item.convert(value);
-        if (reading) readings.push(reading);
-      } catch (error) {
-        readings.push(failed(chip, item.path, errorCode(error)));
-      }
-    }
-    return readings;
-  };
-
-  const pathsOf = ({ path, factorPath }: Item): string[] => (factorPath ? [path, factorPath] : [path]);
-  const convert = (chip: Chip, item: Item, results: Map<string, FileResult>): Reading | undefined => {
-    let product = 1;
-    for (const path of pathsOf(item)) {
-      const result = results.get(path);
-      const value = result && 'text' in result ? parseInteger(result.text) : undefined;
-      if (value === undefined) return failed(chip, path, result && 'code' in result ? result.code : undefined);
-      product *= value;
-    }
-    return item.convert(product);
-  };
-
-  const poll = async (): Promise<Reading[]> => {
-    const asleep = new Set(slow.filter(({ chip }) => chip.deviceDirectory && isAsleep(chip.deviceDirectory)));
-    const awake = slow.filter((plan) => !asleep.has(plan));
-    const results = await slowFiles.read([...new Set(awake.flatMap(({ items }) => items.flatMap(pathsOf)))]);
-    return [
-      ...awake.flatMap(({ chip, items }) => items.flatMap((item) => convert(chip, item, results) ?? [])),
-      ...[...asleep].flatMap(({ items }) =>
-        items.flatMap(({ sensor }): Reading[] => (sensor ? [{ kind: 'dormant', sensor }] : [])),
-      ),
-    ];
-  };
-
-  const pollsPower = slow.some(({ items }) => items.some((item) => item.sensor));
-  return present({
-    read: quick.length > 0 ? read : undefined,
-    poll: slow.length > 0 ? poll : undefined,
-    periodSeconds: pollsPower ? undefined : CONTEXT_PERIODS * settings.interval,
-    longestPeriodSeconds: pollsPower || quickPower.length > 0 ? LONGEST_PERIOD_SECONDS : undefined,
-    changed: () => lostChip || listingChanged(),
-    close: () => quick.forEach(({ file }) => file.close()),
-  });
-}
-
-export const create: CreateReader = (context) => () => probe(context);
+export default declareReader({
+  name: 'hwmon',
+  platforms: ['linux'],
+  settings,
+  docs: {
+    covers: 'AMD and Intel GPUs, ACPI meter, Grace, Jetson, zenergy; temperatures, volts, amperes, fans',
+    needs: 'Nothing',
+    trust: 'As good as the chip; unknown chips stay out of the total',
+    testedAgainst: 'Captured and made trees',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,4 +1,4 @@
-import type { Settings } from '../../config/schema.js';
+import type { SettingsWith } from '../../settings/common.js';
 import { readAttribute } from '../../system/files.js';
 
 /** The first match wins: an exact revision before its family, and "Plus" before the plain model. */
@@ -16,7 +16,7 @@ const BOARDS: readonly (readonly [text: string, codename32: string | undefined, 
   ['Tinker Board', 'asustbs'],
 ];
 
-export function boardName(settings: Settings): string {
+export function boardName(settings: SettingsWith): string {
   const name =
     readAttribute(`${settings['path.procfs']}/device-tree/model`) ??
     readAttribute(`${settings['path.sysfs']}/firmware/devicetree/base/model`);

@@ -1,30 +1,26 @@
-import { machine } from 'node:os';
-import { readUserFile } from '../../system/user-files.js';
-import { absent, type CreateReader } from '../reader.js';
-import { meter, part } from '../reading.js';
-import { utilisationSource } from '../utilisation-source.js';
-import { boardName, codenameOf } from './board.js';
-import { wattsAt } from './curve.js';
-import { MODEL_FILE_LIMIT, parseModelFile, type PowerModel } from './file.js';
-import { JOULAR_MODELS } from './joular-data.js';
+import type { SettingsWith } from '../../settings/common.js';
+import { optional, related } from '../../settings/declare.js';
+import { text } from '../../settings/types.js';
+import { declareReader } from '../declaration.js';
 
-const STAND_IN_RANK = 10;
-
-function builtInModel(codename: string | undefined): PowerModel | undefined {
-  const curve = JOULAR_MODELS[codename ?? ''];
-  return codename && curve ? { name: codename, curve, covers: 'system' } : undefined;
-}
-
-export const create: CreateReader = ({ settings }) => {
-  const board = boardName(settings);
-  const codename = codenameOf(board, machine().includes('64'));
-  const path = settings.model;
-  const model = path
-    ? parseModelFile(readUserFile(path, 'model file', MODEL_FILE_LIMIT), path, codename)
-    : builtInModel(codename);
-  if (!model)
-    return () => absent(`no built-in model${board ? ` for ${board}` : ''}; "powerexp calibrate" makes one for --model`);
-  const role = model.covers === 'cpu' ? part('cpu', 'cpu:model', STAND_IN_RANK) : meter('model', 'system');
-  const sensor = { device: model.name, domain: model.covers, role: { ...role, estimated: true } };
-  return () => utilisationSource(settings['path.procfs'], sensor, (busyShare) => wattsAt(model.curve, busyShare));
+const settings = {
+  model: related(optional(text, 'FILE', "Power model in Joular's schema. Also SBC_POWER_MODEL_JSON"), {
+    variable: 'SBC_POWER_MODEL_JSON',
+  }),
 };
+export type ModelSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'model',
+  platforms: ['linux'],
+  enabledBy: ['model'],
+  standIn: true,
+  settings,
+  docs: {
+    covers: 'Raspberry Pi and Tinker Board; any machine with `--model`',
+    needs: 'Nothing',
+    trust: 'An estimate from CPU load',
+    testedAgainst: "Joular's published files",
+  },
+  load: () => import('./probe.js'),
+});

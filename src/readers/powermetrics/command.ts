@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
-import type { Settings } from '../../config/schema.js';
 import { isRoot } from '../../platform/portable.js';
+import type { PowermetricsSettings } from './index.js';
 
 /** The only argument lists that powerexp ever runs as root. The sudoers rule names each of them in full. */
 
@@ -20,7 +20,7 @@ export function powermetricsArguments(periodMs: number, samplers: string): strin
 }
 
 /** Through sudo, unless this is root already. */
-export function powermetricsCommand(settings: Settings): { program: string; sudo: string | undefined } {
+export function powermetricsCommand(settings: PowermetricsSettings): { program: string; sudo: string | undefined } {
   // Never looked up in PATH: whatever this names runs as root.
   const program = resolve(settings['path.powermetrics'] ?? POWERMETRICS);
   return { program, sudo: isRoot() ? undefined : resolve(settings['path.sudo'] ?? '/usr/bin/sudo') };

@@ -1,11 +1,11 @@
 import { Agent as PlainAgent } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
-import type { Settings } from '../../config/schema.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { describeError, errorCode, UsageError } from '../../system/errors.js';
 import { basicAuthorization, httpRequest } from '../../system/http-client.js';
 import { readSecret, readUserFile } from '../../system/user-files.js';
 import { ReadError } from '../reader.js';
+import type { RedfishSettings } from './index.js';
 
 const REQUEST_SECONDS = 20;
 const MAX_REDIRECTS = 3;
@@ -20,7 +20,7 @@ export class RedfishClient {
 
   constructor(
     private readonly base: URL,
-    private readonly settings: Settings,
+    private readonly settings: RedfishSettings,
   ) {
     this.agent = new (base.protocol === 'https:' ? SecureAgent : PlainAgent)({ keepAlive: true, maxSockets: 1 });
     const caFile = settings['redfish.ca-file'];

@@ -1,9 +1,11 @@
 import { parseDecimal } from '../../system/text.js';
 import { asString, dig, isRecord } from '../../system/values.js';
+import { amdSource, jsonIn, type AmdGpu } from '../amd-gpu.js';
+import type { AmdSmiSettings } from '../amd-smi/index.js';
 import { normalisePciAddress } from '../pci.js';
 import { locate, programMissing } from '../program.js';
 import { absent, present, type CreateReader } from '../reader.js';
-import { amdSource, jsonIn, type AmdGpu } from './gpu.js';
+import type { RocmSmiSettings } from './index.js';
 
 export const ROCM_SMI_ARGUMENTS = ['--showpower', '--showmaxpower', '--showtemp', '--showuse', '--showbus', '--json'];
 
@@ -26,12 +28,16 @@ export function parseRocmSmi(text: string): AmdGpu[] {
     });
 }
 
-export const create: CreateReader =
+export const create: CreateReader<RocmSmiSettings> =
   ({ settings }) =>
   () => {
     const program = locate('rocm-smi', settings);
     if (!program) return programMissing('rocm-smi', settings);
-    if (!settings.readers && !settings['path.rocm-smi'] && locate('amd-smi', settings))
+    if (
+      !settings.readers &&
+      !settings['path.rocm-smi'] &&
+      locate('amd-smi', settings as Pick<Partial<AmdSmiSettings>, 'path.amd-smi'>)
+    )
       return absent('amd-smi reads the same cards');
     return present(amdSource('rocm-smi', settings, [program, ...ROCM_SMI_ARGUMENTS], parseRocmSmi));
   };

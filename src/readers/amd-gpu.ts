@@ -1,11 +1,11 @@
-import type { Settings } from '../../config/schema.js';
-import { describeExit, runProgram, type CommandLine } from '../../system/child.js';
-import { describeError } from '../../system/errors.js';
-import { scaled } from '../../system/values.js';
-import { findChips, isApu } from '../hwmon/chips.js';
-import { devicesOfDriver, isAsleep } from '../pci.js';
-import { meterPeriod, ReadError, type Source } from '../reader.js';
-import { detail, part, power, type Reading, type Sensor } from '../reading.js';
+import type { SettingsWith } from '../settings/common.js';
+import { describeExit, runProgram, type CommandLine } from '../system/child.js';
+import { describeError } from '../system/errors.js';
+import { scaled } from '../system/values.js';
+import { findChips, isApu } from './hwmon/chips.js';
+import { devicesOfDriver, isAsleep } from './pci.js';
+import { meterPeriod, ReadError, type Source } from './reader.js';
+import { detail, part, power, type Reading, type Sensor } from './reading.js';
 
 type Tool = 'amd-smi' | 'rocm-smi';
 
@@ -59,7 +59,7 @@ export function jsonIn(text: string): unknown {
 /** Runs the tool once for each sample: its own watch mode has printed banners and doubled JSON. */
 export function amdSource(
   tool: Tool,
-  settings: Settings,
+  settings: SettingsWith,
   command: CommandLine,
   parse: (text: string) => AmdGpu[],
 ): Source {

@@ -1,8 +1,8 @@
 import { parse as parseCsv } from 'csv-parse/sync';
 import { parseDecimal } from '../../system/text.js';
 import { asArray, asNumber, asString, dig } from '../../system/values.js';
+import { jsonIn, type AmdGpu } from '../amd-gpu.js';
 import { normalisePciAddress } from '../pci.js';
-import { jsonIn, type AmdGpu } from './gpu.js';
 
 /** ROCm 6.1 and later, 6.0, and 5.7. */
 const POWER_KEYS = ['socket_power', 'current_power', 'average_socket_power'];

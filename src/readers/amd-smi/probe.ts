@@ -2,17 +2,18 @@ import { runProgram } from '../../system/child.js';
 import { devicesOfDriver, isAsleep } from '../pci.js';
 import { locate, programMissing } from '../program.js';
 import { absent, present, type CreateReader } from '../reader.js';
+import type { AmdSmiSettings } from './index.js';
 
 export const AMD_SMI_ARGUMENTS = ['metric', '--power', '--temperature', '--usage', '--json'];
 
-export const create: CreateReader =
+export const create: CreateReader<AmdSmiSettings> =
   ({ settings }) =>
   async (signal) => {
     const program = locate('amd-smi', settings);
     if (!program) return programMissing('amd-smi', settings);
     if (devicesOfDriver(settings['path.sysfs'], 'amdgpu').some(isAsleep))
       return absent('an AMD GPU is asleep, and amd-smi would wake it');
-    const [{ parseAmdSmi }, { amdSource }] = await Promise.all([import('./amd-smi-parse.js'), import('./gpu.js')]);
+    const [{ parseAmdSmi }, { amdSource }] = await Promise.all([import('./parse.js'), import('../amd-gpu.js')]);
     // Only `list` gives the PCI addresses by which a card is matched with hwmon's.
     const addresses = await runProgram([program, 'list', '--json'], signal)
       .then(({ stdout }) => new Map(parseAmdSmi(stdout).map(({ id, address }) => [id, address])))

@@ -1,9 +1,10 @@
 import { describeExit, runProgram } from '../../system/child.js';
 import { asNumber, dig, scaled } from '../../system/values.js';
+import { batteryReadings, ratio, type Battery } from '../battery/battery.js';
 import { parsePlist, parseSigned64 } from '../plist.js';
 import { locate, programMissing } from '../program.js';
 import { absent, meterPeriod, present, ReadError, type CreateReader } from '../reader.js';
-import { batteryReadings, ratio, type Battery } from './battery.js';
+import type { IoregSettings } from './index.js';
 
 export const IOREG_ARGUMENTS = ['-r', '-w', '0', '-c', 'AppleSmartBattery'];
 
@@ -61,7 +62,7 @@ export function parseIoreg(text: string): Battery[] {
   ];
 }
 
-export const create: CreateReader =
+export const create: CreateReader<IoregSettings> =
   ({ settings }) =>
   async (probeSignal) => {
     const program = locate('ioreg', settings);

@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
-import type { Settings } from '../config/schema.js';
-import { describeExit, runProgram, type Output } from '../system/child.js';
-import { parseDecimal } from '../system/text.js';
-import { readSecret } from '../system/user-files.js';
-import { locate, programMissing } from './program.js';
-import { absent, blocked, meterPeriod, present, ReadError, type CreateReader, type Source } from './reader.js';
-import { meter, power, type Reading } from './reading.js';
+import { describeExit, runProgram, type Output } from '../../system/child.js';
+import { parseDecimal } from '../../system/text.js';
+import { readSecret } from '../../system/user-files.js';
+import { locate, programMissing } from '../program.js';
+import { absent, blocked, meterPeriod, present, ReadError, type CreateReader, type Source } from '../reader.js';
+import { meter, power, type Reading } from '../reading.js';
+import type { IpmiSettings } from './index.js';
 
 /** Vendors' names for the whole machine's draw, most certain first. Other watt rows are supplies, parts or ratings. */
 const WHOLE_MACHINE = [
@@ -44,7 +44,7 @@ export function connectionArguments({
   'ipmi.host': host,
   'ipmi.username': user,
   'ipmi.password-file': password,
-}: Settings): string[] {
+}: IpmiSettings): string[] {
   if (!host || !password) return [];
   return [
     '-I',
@@ -69,7 +69,7 @@ function accessError(output: Output): ReadError | undefined {
   return undefined;
 }
 
-export const create: CreateReader = ({ settings }) => {
+export const create: CreateReader<IpmiSettings> = ({ settings }) => {
   if (settings['ipmi.password-file']) readSecret(settings['ipmi.password-file'], 'IPMI password file');
   let sensor = settings['ipmi.sensor'];
   let dcmiHasWorked = false;

@@ -1,9 +1,10 @@
-import { platform } from '../platform/index.js';
-import { UsageError } from '../system/errors.js';
-import { readAttribute } from '../system/files.js';
-import { absent, type CreateReader } from './reader.js';
-import { part } from './reading.js';
-import { utilisationSource } from './utilisation-source.js';
+import { platform } from '../../platform/index.js';
+import { UsageError } from '../../system/errors.js';
+import { readAttribute } from '../../system/files.js';
+import { absent, type CreateReader } from '../reader.js';
+import { part } from '../reading.js';
+import { utilisationSource } from '../utilisation-source.js';
+import type { EstimateSettings } from './index.js';
 
 /**
  * Watts per vCPU, idle and busy. Figures: Cloud Carbon Footprint (Thoughtworks, Apache-2.0), derived from the
@@ -56,7 +57,7 @@ export function cpuFamily(cpuinfo: string): Family | 'apple' {
   return family === 25 && model < 0x10 ? 'epyc-3' : 'average';
 }
 
-export const create: CreateReader = ({ settings }) => {
+export const create: CreateReader<EstimateSettings> = ({ settings }) => {
   const procfs = settings['path.procfs'];
   const family =
     platform.name === 'darwin' && process.arch === 'arm64'

@@ -1,10 +1,11 @@
-import { describeExit, runProgram } from '../system/child.js';
-import { parseDecimal } from '../system/text.js';
-import { getOrCreate, sum } from '../system/values.js';
-import { boardName } from './model/board.js';
-import { locate, programMissing } from './program.js';
-import { absent, present, ReadError, type CreateReader } from './reader.js';
-import { detail, meter, part, power, type Reading, type Role } from './reading.js';
+import { describeExit, runProgram } from '../../system/child.js';
+import { parseDecimal } from '../../system/text.js';
+import { getOrCreate, sum } from '../../system/values.js';
+import { boardName } from '../model/board.js';
+import { locate, programMissing } from '../program.js';
+import { absent, present, ReadError, type CreateReader } from '../reader.js';
+import { detail, meter, part, power, type Reading, type Role } from '../reading.js';
+import type { PmicSettings } from './index.js';
 
 interface Rail {
   volts?: number;
@@ -52,7 +53,7 @@ export function pmicReadings(rails: Rails): Reading[] {
   ];
 }
 
-export const create: CreateReader =
+export const create: CreateReader<PmicSettings> =
   ({ settings }) =>
   () => {
     const hasPmic = /Raspberry Pi (5|Compute Module 5)/.test(boardName(settings));

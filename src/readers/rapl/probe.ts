@@ -1,10 +1,10 @@
-import { platformAt } from '../platform/index.js';
-import { errorCode, isDenied } from '../system/errors.js';
-import { HeldFile, listDirectory, readAttribute, readInteger, resolveLink, watchListing } from '../system/files.js';
-import { uniqueNames } from '../system/text.js';
-import { fileFault, isGone } from './file-fault.js';
-import { absent, blocked, present, type CreateReader, type Probe } from './reader.js';
-import { meter, part, series, type Reading, type Role, type Sensor, type Series } from './reading.js';
+import { platformAt } from '../../platform/index.js';
+import { errorCode, isDenied } from '../../system/errors.js';
+import { HeldFile, listDirectory, readAttribute, readInteger, resolveLink, watchListing } from '../../system/files.js';
+import { uniqueNames } from '../../system/text.js';
+import { fileFault, isGone } from '../file-fault.js';
+import { absent, blocked, present, type CreateReader, type Probe } from '../reader.js';
+import { meter, part, series, type Reading, type Role, type Sensor, type Series } from '../reading.js';
 
 /** Well above any socket, and well below what a reset taken for a wrap gives. */
 const PACKAGE_MAX_WATTS = 2500;

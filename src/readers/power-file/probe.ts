@@ -1,12 +1,12 @@
-import type { Settings } from '../config/schema.js';
-import { monotonicSeconds, sleep } from '../system/clock.js';
-import { describeError } from '../system/errors.js';
-import { parseDecimal } from '../system/text.js';
-import { readLiveFile } from '../system/user-files.js';
-import { present, ReadError, type CreateReader } from './reader.js';
-import { fault, part, power, type Reading } from './reading.js';
+import { monotonicSeconds, sleep } from '../../system/clock.js';
+import { describeError } from '../../system/errors.js';
+import { parseDecimal } from '../../system/text.js';
+import { readLiveFile } from '../../system/user-files.js';
+import { present, ReadError, type CreateReader } from '../reader.js';
+import { fault, part, power, type Reading } from '../reading.js';
+import type { PowerFileSettings } from './index.js';
 
-type Format = Settings['power-file.format'];
+type Format = PowerFileSettings['power-file.format'];
 type FileComponent = 'cpu' | 'gpu';
 
 const FILE_LIMIT = 2 ** 20;
@@ -124,7 +124,7 @@ function follow(
   };
 }
 
-export const create: CreateReader = ({ settings }) => {
+export const create: CreateReader<PowerFileSettings> = ({ settings }) => {
   const maxAge = settings['power-file.max-age'];
   const files = [
     settings['power-file'] && follow(settings['power-file'], 'cpu', settings['power-file.format'], maxAge),

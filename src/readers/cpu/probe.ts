@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
-import { sumTimes, utilisation } from '../platform/cpu-times.js';
-import { platformAt } from '../platform/index.js';
-import type { CpuTimes } from '../platform/platform.js';
-import { parseCpuLines } from '../platform/procfs/cpu.js';
-import { HeldFile, listDirectory, parseInteger, readAttribute } from '../system/files.js';
-import { getOrCreate, sum } from '../system/values.js';
-import { absent, present, type CreateReader } from './reader.js';
-import { series, type Reading, type Series } from './reading.js';
+import { sumTimes, utilisation } from '../../platform/cpu-times.js';
+import { platformAt } from '../../platform/index.js';
+import type { CpuTimes } from '../../platform/platform.js';
+import { parseCpuLines } from '../../platform/procfs/cpu.js';
+import { HeldFile, listDirectory, parseInteger, readAttribute } from '../../system/files.js';
+import { getOrCreate, sum } from '../../system/values.js';
+import { absent, present, type CreateReader } from '../reader.js';
+import { series, type Reading, type Series } from '../reading.js';
 
 /** A figure made from one file for each CPU. */
 interface Summary {

@@ -1,0 +1,119 @@
+import * as z from 'zod/mini';
+import { READERS } from '../readers/list.js';
+import { meaning } from '../settings/common.js';
+import { optional, preset, program, related, toggle } from '../settings/declare.js';
+import {
+  address,
+  decimal,
+  duration,
+  flag,
+  httpUrl,
+  integer,
+  list,
+  oneOf,
+  parsed,
+  rate,
+  text,
+} from '../settings/types.js';
+
+export const READER_NAMES = READERS.map(({ name }) => name);
+
+export const RATE_RANGES = { 'price-per-kwh': [0, 1e6], 'carbon-intensity': [0, 5000], pue: [1, 10] } as const;
+
+const assignment = z.strictObject({
+  reader: oneOf(READER_NAMES),
+  device: z.optional(text),
+  domain: z.optional(text),
+  as: meaning,
+});
+export type Assignment = z.output<typeof assignment>;
+
+const origin = parsed('an origin such as https://dash.example.org, or *', (input) =>
+  input === '*'
+    ? input
+    : /^https?:\/\//.test(String(input)) && URL.canParse(String(input))
+      ? new URL(String(input)).origin
+      : undefined,
+);
+
+export const GENERAL = {
+  addr: preset(
+    address(),
+    '127.0.0.1:9101',
+    'HOST:PORT',
+    'Where to listen; :9101 is every interface. Also --web.listen-address',
+  ),
+  readers: optional(
+    list(oneOf(READER_NAMES)).check(z.minLength(1, 'expected at least one reader')),
+    'NAME...',
+    'Run only these readers, whatever the platform',
+  ),
+  'log-level': preset(
+    oneOf(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']),
+    'info',
+    'LEVEL',
+    'debug, info, warn, error or silent',
+  ),
+  'log-format': optional(oneOf(['pretty', 'json']), 'FORMAT', 'pretty or json; by default pretty on a terminal'),
+  'hostname-label': preset(flag, true, '', 'Leave the hostname label off every series'),
+  compat: preset(list(oneOf(['power_usage'])), [], 'NAME...', 'power_usage adds the series of the Go macOS exporter'),
+  replay: optional(text, 'FILE', 'Read a saved capture in place of the hardware'),
+  'replay-loop': related(toggle('Start the capture again when it ends'), { needs: ['replay'] }),
+  assign: preset(list(assignment, 'none'), [], 'JSON...', 'Say what a sensor measures: {reader, device, domain, as}'),
+  'path.rootfs': preset(text, '/', 'DIR', 'Root under which container runtimes keep the names of workloads'),
+  'path.perf': program('perf'),
+  'path.trace-cmd': program('trace-cmd'),
+};
+
+export const WEB = {
+  'web.config.file': optional(text, 'FILE', 'TLS and basic auth, in the format of the Prometheus exporter toolkit'),
+  'auth-token-file': optional(text, 'FILE', 'Require the bearer token in this file'),
+  'web.cors-origin': preset(list(origin), [], 'ORIGIN...', 'Let pages from this origin read the data'),
+  'web.allowed-host': preset(list(text), [], 'NAME...', 'Accept this Host name while listening on loopback'),
+  'web.max-connections': preset(integer(1, 100_000), 256, 'N', 'Most open connections'),
+  'web.read-timeout': preset(duration('100ms', '5m'), '10s', 'DURATION', 'Time that a client has to send its request'),
+};
+
+export const WORKLOADS = {
+  workloads: toggle("Share the host's energy among pods, containers, VMs, jobs, units and applications"),
+  'workloads.max': preset(integer(1, 10_000), 200, 'N', 'Most workloads with a series of their own'),
+  'workloads.retention': preset(
+    duration('100ms', '24h'),
+    '5m',
+    'DURATION',
+    'How long an ended workload keeps its series',
+  ),
+  'cpu-idle-baseline': optional(
+    decimal(0, 1e5),
+    'WATTS',
+    'CPU and DRAM watts at idle; by default the lowest sustained power seen',
+  ),
+  'calibrate-cpu-idle-baseline': toggle('Take the idle baseline from five one-second samples at start'),
+  pid: preset(list(integer(1, 2 ** 22)), [], 'N...', 'Follow this process'),
+  app: preset(list(text, 'none'), [], 'NAME...', 'Follow every process with this executable name'),
+  'vm-power-dir': optional(text, 'DIR', "Write each VM's watts to DIR/<name>/power for its guest; implies --workloads"),
+};
+
+export const OUTPUTS = {
+  csv: optional(text, 'FILE', 'Append a row for each sample'),
+  'csv-overwrite': related(toggle('Keep only the latest row'), { needs: ['csv'] }),
+  'ring-buffer': optional(text, '[FILE]', 'Keep the last five samples in a file to map; by default in shared memory'),
+  'push.kwollect': optional(httpUrl, 'URL', 'POST samples to Kwollect'),
+  'push.device-id': related(optional(text, 'ID', 'device_id of pushed samples'), { needs: ['push.kwollect'] }),
+  'push.interval': preset(duration('100ms', '1h'), '15s', 'DURATION', 'Time between batches'),
+  'push.queue': preset(integer(1, 1e6), 20_000, 'N', 'Most points waiting; beyond it the oldest are dropped'),
+};
+
+export const COSTS = {
+  'price-per-kwh': optional(rate(...RATE_RANGES['price-per-kwh']), 'NUMBER|FILE', 'Price of electricity'),
+  currency: preset(
+    parsed('a three-letter code such as EUR', (input) =>
+      /^[a-z]{3}$/i.test(String(input)) ? String(input).toUpperCase() : undefined,
+    ),
+    'USD',
+    'CODE',
+    'Currency of the price',
+  ),
+  'carbon-intensity': optional(rate(...RATE_RANGES['carbon-intensity']), 'NUMBER|FILE', 'Grams of CO2e per kWh'),
+  pue: optional(rate(...RATE_RANGES.pue), 'NUMBER|FILE', 'Power usage effectiveness, applied to cost and carbon'),
+};

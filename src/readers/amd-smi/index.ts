@@ -1,0 +1,21 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { program } from '../../settings/declare.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'path.amd-smi': program('amd-smi'),
+};
+export type AmdSmiSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'amd-smi',
+  platforms: ['linux'],
+  settings,
+  docs: {
+    covers: 'Each AMD card',
+    needs: 'The tool; groups `video` and `render`',
+    trust: 'As hwmon, which wins where both see a card',
+    testedAgainst: 'Captures',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,0 +1,25 @@
+import type { SystemName } from '../platform/platform.js';
+import type { SettingsWith } from '../settings/common.js';
+import type { Declared } from '../settings/declare.js';
+import type { CreateReader } from './reader.js';
+
+/** What is known of a reader without loading its code. The schema, the help and the docs are composed from these. */
+export interface Declaration<Own extends Declared = Declared> {
+  readonly name: string;
+  /** Where it looks for its hardware without being asked. */
+  readonly platforms: readonly SystemName[];
+  /** Settings that switch it on, whatever the platform. */
+  readonly enabledBy?: readonly (keyof Own & string)[];
+  /** A model, which runs only where nothing measures the CPU. */
+  readonly standIn?: boolean;
+  /** It gives no power, so no command waits for it. */
+  readonly detailsOnly?: boolean;
+  readonly settings: Own;
+  /** Its row in docs/readers.md. `covers` is also its line in the help. */
+  readonly docs: Readonly<Record<'covers' | 'needs' | 'trust' | 'testedAgainst', string>>;
+  load(): Promise<{ create: CreateReader<SettingsWith<Own>> }>;
+}
+
+export function declareReader<Own extends Declared>(declaration: Declaration<Own>): Declaration<Own> {
+  return declaration;
+}

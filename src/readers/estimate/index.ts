@@ -1,0 +1,24 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { optional } from '../../settings/declare.js';
+import { decimal } from '../../settings/types.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'estimate.idle-watts': optional(decimal(0, 1000), 'WATTS', 'Watts per idle vCPU, in place of the built-in figure'),
+  'estimate.busy-watts': optional(decimal(0, 1000), 'WATTS', 'Watts per busy vCPU, in place of the built-in figure'),
+};
+export type EstimateSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'estimate',
+  platforms: ['linux'],
+  standIn: true,
+  settings,
+  docs: {
+    covers: 'Any other Linux machine or VM',
+    needs: 'Nothing',
+    trust: 'A rough estimate, of the CPU only',
+    testedAgainst: 'A real VM',
+  },
+  load: () => import('./probe.js'),
+});

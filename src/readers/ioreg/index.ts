@@ -1,0 +1,22 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { program } from '../../settings/declare.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'path.ioreg': program('ioreg'),
+};
+export type IoregSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'ioreg',
+  platforms: ['darwin'],
+  enabledBy: ['path.ioreg'],
+  settings,
+  docs: {
+    covers: "A MacBook's system power; charge and health",
+    needs: 'Nothing',
+    trust: 'Whole system, but slow and smoothed',
+    testedAgainst: 'Captures',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,0 +1,31 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { meterInterval, optional, program, related } from '../../settings/declare.js';
+import { address, text } from '../../settings/types.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'path.ipmitool': program('ipmitool'),
+  'ipmi.interval': meterInterval('the BMC over IPMI'),
+  'ipmi.sensor': optional(text, 'NAME', "The sensor that is the machine's draw, in place of DCMI"),
+  'ipmi.host': related(
+    optional(address(623), 'HOST:PORT', "Reach this host's BMC over the network, not through /dev/ipmi0"),
+    { needs: ['ipmi.password-file'] },
+  ),
+  'ipmi.username': optional(text, 'NAME', 'User for --ipmi.host'),
+  'ipmi.password-file': optional(text, 'FILE', 'Password for --ipmi.host'),
+};
+export type IpmiSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'ipmi',
+  platforms: ['linux'],
+  enabledBy: ['ipmi.host'],
+  settings,
+  docs: {
+    covers: "A server's input, by DCMI or one sensor",
+    needs: '`ipmitool` and `/dev/ipmi0`, or `--ipmi.host`',
+    trust: 'Coarse, and lags by seconds to minutes',
+    testedAgainst: 'Real `ipmitool` with `ipmi_sim` (sensor); captures and a stand-in (DCMI)',
+  },
+  load: () => import('./probe.js'),
+});

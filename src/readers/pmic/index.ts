@@ -1,0 +1,21 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { program } from '../../settings/declare.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'path.vcgencmd': program('vcgencmd'),
+};
+export type PmicSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'pmic',
+  platforms: ['linux'],
+  settings,
+  docs: {
+    covers: 'Raspberry Pi 5 rails',
+    needs: '`vcgencmd`; group `video`',
+    trust: 'Leaves out USB, HATs and NVMe',
+    testedAgainst: 'A stand-in',
+  },
+  load: () => import('./probe.js'),
+});

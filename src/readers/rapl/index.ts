@@ -1,0 +1,14 @@
+import { declareReader } from '../declaration.js';
+
+export default declareReader({
+  name: 'rapl',
+  platforms: ['linux'],
+  settings: {},
+  docs: {
+    covers: 'Intel and AMD packages, DRAM, `psys`; limits',
+    needs: 'Read access to `energy_uj`',
+    trust: 'Good for the package; nothing else on the board',
+    testedAgainst: 'Captured trees; trees that count and wrap',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,0 +1,21 @@
+import type { SettingsWith } from '../../settings/common.js';
+import { program } from '../../settings/declare.js';
+import { declareReader } from '../declaration.js';
+
+const settings = {
+  'path.rocm-smi': program('rocm-smi'),
+};
+export type RocmSmiSettings = SettingsWith<typeof settings>;
+
+export default declareReader({
+  name: 'rocm-smi',
+  platforms: ['linux'],
+  settings,
+  docs: {
+    covers: 'Each AMD card, on older ROCm',
+    needs: 'The tool; groups `video` and `render`',
+    trust: 'As hwmon, which wins where both see a card',
+    testedAgainst: 'Captures',
+  },
+  load: () => import('./probe.js'),
+});

@@ -1,0 +1,20 @@
+import * as z from 'zod/mini';
+import { PROCFS } from '../platform/linux.js';
+import { preset, type Declared, type ValuesOf } from './declare.js';
+import { duration, oneOf, text } from './types.js';
+
+export const SYSFS = '/sys';
+
+export const meaning = oneOf(['host', 'cpu', 'gpu', 'ane', 'dram', 'none']);
+export type Meaning = z.output<typeof meaning>;
+
+/** The settings that every reader may use. */
+export const COMMON = {
+  interval: preset(duration('20ms', '1h'), '5s', 'DURATION', 'Background sampling period'),
+  'path.sysfs': preset(text, SYSFS, 'DIR', 'Root of sysfs'),
+  'path.procfs': preset(text, PROCFS, 'DIR', 'Root of procfs'),
+};
+
+/** What a reader sees: the common settings, `--readers`, and its own. */
+export type SettingsWith<Own extends Declared = Record<never, never>> = ValuesOf<typeof COMMON> &
+  ValuesOf<Own> & { readonly readers?: readonly string[] };
