@@ -3,10 +3,10 @@ import { CommanderError } from 'commander';
 import { describeError, errorCode, Failure, UsageError } from '../system/errors.js';
 import type { HelperName } from '../system/self.js';
 import { printable } from '../system/text.js';
+import { exitProcess, widenThreadPool } from '../system/thread-pool.js';
 import { runCommand } from './program.js';
 
 const HELPERS: Record<HelperName, () => Promise<{ run(): void }>> = {
-  'read-files': () => import('../system/slow-files-helper.js'),
   'check-password': () => import('../server/password-helper.js'),
 };
 
@@ -21,9 +21,10 @@ function statusOf(error: unknown): number {
 
 async function main(args: string[]): Promise<void> {
   if (args[0] === '__helper') return (await HELPERS[args[1] as HelperName]()).run();
+  widenThreadPool();
   const status = await runCommand(args).catch(statusOf);
   // A stuck child or socket must not keep a finished command alive.
-  process.stderr.write('', () => process.exit(status));
+  process.stderr.write('', () => void exitProcess(status));
 }
 
 void main(process.argv.slice(2));

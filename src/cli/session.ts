@@ -7,7 +7,6 @@ import { Monitor } from '../snapshot/monitor.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
 import { createLog, type Log } from '../system/log.js';
-import { selfCommand } from '../system/self.js';
 import { SlowFiles } from '../system/slow-files.js';
 import { cleanLabel } from '../system/text.js';
 
@@ -33,7 +32,7 @@ export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, 
 
 export async function openSession(settings: Settings, prompts = process.stdin.isTTY === true): Promise<Session> {
   const log = await createLog(settings['log-level'], settings['log-format']);
-  const slowFiles = new SlowFiles(selfCommand());
+  const slowFiles = new SlowFiles();
   const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
   const monitor = new Monitor(settings, readers, systemClock(platformAt(settings['path.procfs']).sleepDetector()), log);
   if (settings.workloads || settings.pid.length + settings.app.length > 0) {
@@ -52,7 +51,7 @@ export async function openSession(settings: Settings, prompts = process.stdin.is
     hostname: settings['hostname-label'] ? cleanLabel(hostname()) : undefined,
     async close() {
       const stopped = monitor.stop();
-      slowFiles.close();
+      slowFiles.release();
       await within(CLOSE_SECONDS, stopped);
     },
   };

@@ -1,4 +1,4 @@
-import { listDirectory, readAttribute } from '../system/files.js';
+import { HeldFile, listDirectory, readAttribute } from '../system/files.js';
 
 /** The sysfs spelling of a PCI address. nvidia-smi prints eight digits of domain, and upper case. */
 export function normalisePciAddress(text: string | undefined): string | undefined {
@@ -20,4 +20,17 @@ export function devicesOfDriver(sysfs: string, driver: string): string[] {
 /** Reading this file does not wake the device; reading its sensors does. */
 export function isAsleep(deviceDirectory: string): boolean {
   return readAttribute(`${deviceDirectory}/power/runtime_status`)?.startsWith('suspend') ?? false;
+}
+
+export interface SleepWatch {
+  isAsleep(): boolean;
+  close(): void;
+}
+
+/** `isAsleep` for a device that is asked again and again. Most cannot sleep, and cost nothing. */
+export function watchSleep(deviceDirectory: string | undefined): SleepWatch {
+  const path = `${deviceDirectory}/power/runtime_status`;
+  const file = deviceDirectory && readAttribute(path) !== undefined ? new HeldFile(path) : undefined;
+  const canSleep = file?.tryRead(32)?.startsWith('unsupported') === false;
+  return { isAsleep: () => canSleep && file?.tryRead(32)?.startsWith('suspend') === true, close: () => file?.close() };
 }

@@ -10,6 +10,8 @@ export interface Source {
   poll?(signal: AbortSignal): Promise<Reading[]>;
   /** Emits until aborted. Resolving is a planned end, followed by a new start at once. */
   stream?(emit: (readings: Reading[]) => void, signal: AbortSignal, periodSeconds: number): Promise<void>;
+  /** Its `poll` gives no power, so no command waits for it. */
+  readonly pollsDetailsOnly?: boolean;
   /** The source's own period for `poll` or `stream`. Without one it follows the sampler's. */
   readonly periodSeconds?: number;
   /** Its counters can wrap twice unseen if they are read less often than this. */

@@ -44,7 +44,8 @@ export class Intake {
     if (lane !== 'power') this.health.clearFaults(faultLane, now - QUIET_PERIODS_TO_CLEAR * periodSeconds);
 
     const [firstFault] = faults;
-    if (details.length + powers.length > refused.length || (!firstFault && lane === 'poll')) {
+    // An empty answer is an answer, as from a ratio that needs two readings.
+    if (details.length + powers.length > refused.length || (!firstFault && (lane === 'poll' || lane === 'read'))) {
       this.lanesWithValues.add(faultLane);
       this.health.working(this.clock.unix());
     } else if (firstFault) {

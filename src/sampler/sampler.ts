@@ -77,6 +77,12 @@ export class Sampler implements Schedule {
     this.arm();
   }
 
+  noticeSleep(): void {
+    if (!this.clock.slept()) return;
+    this.sink.forgetBaselines();
+    for (const supervisor of this.running) supervisor.woke(this.clock.now());
+  }
+
   /** Raises the rate to 1 Hz until the returned function is called. */
   addViewer(): () => void {
     this.viewers++;
@@ -134,7 +140,7 @@ export class Sampler implements Schedule {
   private chooseStandIn(): void {
     const [next, ...rest] = this.waitingStandIns;
     if (!next) return;
-    const starting = this.running.filter(({ health }) => health.state === 'starting');
+    const starting = this.running.filter(({ hasAnswered }) => !hasAnswered);
     const mayWait = this.clock.now() - this.startedAt < NEARLY * STAND_IN_WAIT_SECONDS;
     if (starting.some(({ reader }) => reader.standIn || mayWait)) return;
     const isCovered =
@@ -145,7 +151,7 @@ export class Sampler implements Schedule {
   }
 
   private readAll(everything: boolean): void {
-    if (this.clock.slept()) this.sink.forgetBaselines();
+    this.noticeSleep();
     for (const supervisor of this.running) supervisor.read(everything);
     this.version++;
   }

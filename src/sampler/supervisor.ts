@@ -17,6 +17,8 @@ export interface Schedule {
   readonly random: () => number;
   /** The period that readers without their own follow; shorter while someone is watching. */
   rate(): number;
+  /** Looks whether the machine has slept, and if so tells everything that counts time. */
+  noticeSleep(): void;
   /** Something happened between two ticks. */
   changed(): void;
 }
@@ -44,7 +46,14 @@ export class Supervisor {
   private readonly backoff: Backoff;
   private source: Source | undefined;
   /** The probe, poll or stream in flight. Nothing new starts until it has settled, even after it is aborted. */
-  private work: { readonly done: Promise<void>; readonly abort: AbortController; deadline: number } | undefined;
+  private work:
+    | {
+        readonly done: Promise<void>;
+        readonly abort: AbortController;
+        readonly timeoutSeconds: number;
+        deadline: number;
+      }
+    | undefined;
   private wantsProbe = false;
   private cancelRetry: (() => void) | undefined;
   private openedAt = 0;
@@ -69,9 +78,11 @@ export class Supervisor {
     return Math.min(source?.longestPeriodSeconds ?? Infinity, (source?.poll && source.periodSeconds) || Infinity);
   }
 
-  /** Whether it has given its first answer, good or bad, from its slow sensors too. */
+  /** Whether it has said all that it has to say of power, good or bad, from its slow sensors too. */
   get hasAnswered(): boolean {
-    return this.health.state !== 'starting' && (this.hasPolled || !this.source?.poll);
+    const { source } = this;
+    if (this.reader.detailsOnly || source?.pollsDetailsOnly) return true;
+    return this.health.state !== 'starting' && (this.hasPolled || !source?.poll);
   }
 
   start(): void {
@@ -109,6 +120,11 @@ export class Supervisor {
       if (this.streamRate !== undefined && this.streamRate !== this.schedule.rate()) work?.abort.abort();
       this.advance();
     }
+  }
+
+  /** The machine slept, which is no fault of the work in flight. */
+  woke(now: number): void {
+    if (this.work) this.work.deadline = Math.max(this.work.deadline, now + this.work.timeoutSeconds);
   }
 
   /** Looks for hardware that has come or gone. A model that did not fit this machine never will. */
@@ -187,7 +203,7 @@ export class Supervisor {
 
   private deliver(lane: Lane, readings: Reading[], period: number): void {
     // On waking, a reply can come before the next tick notices the sleep.
-    if (this.schedule.clock.slept()) this.schedule.sink.forgetBaselines();
+    this.schedule.noticeSleep();
     this.answeredAt = this.schedule.clock.now();
     this.intake.accept(lane, readings, period);
     this.schedule.changed();
@@ -208,7 +224,7 @@ export class Supervisor {
           this.fail(problem.reason === 'denied' || problem.reason === 'unavailable' ? 'blocked' : 'failing', problem);
       })
       .then(finish);
-    this.work = { done, abort, deadline: this.schedule.clock.now() + timeoutSeconds };
+    this.work = { done, abort, timeoutSeconds, deadline: this.schedule.clock.now() + timeoutSeconds };
   }
 
   private fail(state: 'blocked' | 'failing', problem: Problem): void {

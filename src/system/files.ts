@@ -59,6 +59,18 @@ export function watchListing(...directories: string[]): () => boolean {
   return () => listing() !== first;
 }
 
+export function isKernelFile(path: string): boolean {
+  try {
+    return KERNEL_FILE_SYSTEMS.has(statfsSync(path).type);
+  } catch {
+    return false;
+  }
+}
+
+export function isUnlinked(descriptor: number): boolean {
+  return fstatSync(descriptor).nlink === 0;
+}
+
 /** Digits and a newline are read without making a string, since a scrape reads hundreds of such files. */
 function integerInScratch(size: number): number | undefined {
   let value = 0;
@@ -113,7 +125,7 @@ export class HeldFile {
   /** Closes an ordinary file that has been replaced. Such a one no longer changes, which saves most checks. */
   private wasReplaced(content: unknown): boolean {
     if (!this.replaceable || this.descriptor === undefined) return false;
-    const isReplaced = content === this.lastContent && fstatSync(this.descriptor).nlink === 0;
+    const isReplaced = content === this.lastContent && isUnlinked(this.descriptor);
     this.lastContent = isReplaced ? null : content;
     if (isReplaced) this.close();
     return isReplaced;
@@ -123,7 +135,7 @@ export class HeldFile {
     try {
       if (this.descriptor === undefined) {
         this.descriptor = openSync(this.path, READ_FLAGS);
-        this.replaceable = !KERNEL_FILE_SYSTEMS.has(statfsSync(this.path).type);
+        this.replaceable = !isKernelFile(this.path);
       }
       return readSync(this.descriptor, scratch, 0, limit, 0);
     } catch (error) {

@@ -3,7 +3,7 @@ import type { CommandLine } from './child.js';
 import { resolveLink } from './files.js';
 
 /** Jobs that powerexp runs in a second process of itself. */
-export type HelperName = 'read-files' | 'check-password';
+export type HelperName = 'check-password';
 
 /** How to run this powerexp again: Node and the bundle, or the self-contained executable alone. */
 export function selfCommand(): CommandLine {
@@ -11,14 +11,9 @@ export function selfCommand(): CommandLine {
   return script ? [process.execPath, script] : [process.execPath];
 }
 
-export function spawnHelper(
-  [program, ...args]: CommandLine,
-  name: HelperName,
-  env: NodeJS.ProcessEnv = {},
-): ChildProcess {
+export function spawnHelper([program, ...args]: CommandLine, name: HelperName): ChildProcess {
   const child = spawn(program, [...args, '__helper', name], {
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-    env: { ...process.env, ...env },
     windowsHide: true,
   });
   // Owners learn of every failure through 'close'.
@@ -26,7 +21,7 @@ export function spawnHelper(
   return child;
 }
 
-/** For a helper. A normal exit would wait for threads that may be stuck in the kernel. */
+/** For a helper. It may be in the middle of work that would delay a normal exit. */
 export function dieWithParent(): void {
   const die = (): void => void process.kill(process.pid, 'SIGKILL');
   process.on('disconnect', die).on('error', die);

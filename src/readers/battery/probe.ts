@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { listDirectory, parseInteger, readAttribute, watchListing } from '../../system/files.js';
-import { STUCK, type FileResult } from '../../system/slow-files.js';
+import { STUCK, STUCK_SECONDS, type FileResult } from '../../system/slow-files.js';
 import { scaled } from '../../system/values.js';
 import { fileFault } from '../file-fault.js';
 import { absent, present, type CreateReader } from '../reader.js';
@@ -76,6 +76,8 @@ export const create: CreateReader =
         ([path, result]) => path.startsWith(`${root}/${name}/`) && 'code' in result && result.code === STUCK,
       );
       if (stuck) return [fileFault(stuck[0], STUCK)];
+      // A late file would pass for one that the battery lacks.
+      if (paths.some((path) => path.startsWith(`${root}/${name}/`) && !results.has(path))) return [];
       return batteryReadings(
         'battery',
         parseSupply(name, (file) => {
@@ -84,11 +86,14 @@ export const create: CreateReader =
         }),
       );
     };
+    let patience: number | undefined = STUCK_SECONDS;
     return present({
       periodSeconds: Math.max(1, settings.interval),
       changed,
+      close: () => slowFiles.release(paths),
       async poll() {
-        const results = await slowFiles.read(paths);
+        const results = await slowFiles.read(paths, patience);
+        patience = undefined;
         return names.flatMap((name) => readBattery(name, results));
       },
     });
