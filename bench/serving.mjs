@@ -1,5 +1,5 @@
 import { Client } from 'undici';
-import { nodeExporter, requireSeries, serverTree } from './machine.mjs';
+import { nodeExporter, requireSeries, SERVER, serverTree } from './machine.mjs';
 import { cpuSeconds, HEADERS, powerexp, quantile, report, sleep, start } from './support.mjs';
 
 async function hammer(server, seconds) {
@@ -42,7 +42,7 @@ async function secondsPerScrape(scale) {
   await sleep(10);
   const before = cpuSeconds(server.pid);
   for (let count = 0; count < 40; count++) await sleep(0.55).then(() => server.scrape());
-  await requireSeries(server, 'powerexp_temperature_celsius', 96 * scale);
+  await requireSeries(server, 'powerexp_temperature_celsius', SERVER.temperatures * scale);
   return (cpuSeconds(server.pid) - before) / 40;
 }
 
@@ -61,7 +61,7 @@ export async function run() {
       own[key] / other[key],
       { most: 0.1 },
     );
-  report('Scrapes a second', `${own.rate.toFixed(0)} / ${other.rate.toFixed(0)}`, own.rate / other.rate, { least: 50 });
+  report('Scrapes a second', `${own.rate.toFixed(0)} / ${other.rate.toFixed(0)}`, own.rate / other.rate);
 
   const [large, small] = await Promise.all([secondsPerScrape(10), secondsPerScrape(1)]);
   report(

@@ -2,7 +2,7 @@ import type { Quantity } from '../readers/reading.js';
 
 export interface Family {
   readonly name: string;
-  readonly type: 'gauge' | 'counter' | 'untyped';
+  readonly type: 'gauge' | 'counter';
   readonly labels: readonly string[];
   readonly help: string;
 }
@@ -118,6 +118,26 @@ export const READER_LAST_SUCCESS = gauge(
 );
 export const BUILD_INFO = gauge('build_info', 'version commit nodejs', 'The running build.');
 
+export const PROCESS_CPU = define(
+  'counter',
+  'process_cpu_seconds_total',
+  '',
+  'User and system CPU time of powerexp itself.',
+);
+export const PROCESS_MEMORY = define(
+  'gauge',
+  'process_resident_memory_bytes',
+  '',
+  'Resident memory of powerexp itself.',
+);
+export const PROCESS_START = define('gauge', 'process_start_time_seconds', '', 'When powerexp started, in Unix time.');
+export const PROCESS_FILES = define(
+  'gauge',
+  'process_open_fds',
+  '',
+  'Open file descriptors, where the system counts them.',
+);
+
 export const COMPAT_POWER: Readonly<Record<string, Family>> = {
   cpu: define('gauge', 'power_usage_reader_cpu_power', '', 'CPU power in milliwatts (--compat power_usage).'),
   gpu: define('gauge', 'power_usage_reader_gpu_power', '', 'GPU power in milliwatts (--compat power_usage).'),
@@ -131,7 +151,7 @@ export const COMPAT_COMBINED = define(
 );
 // As a counter, OpenMetrics would rename it with _total.
 export const COMPAT_RESTARTS = define(
-  'untyped',
+  'gauge',
   'power_usage_reader_restart_count',
   '',
   'Restarts of all readers (--compat power_usage).',

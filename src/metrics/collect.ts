@@ -1,20 +1,27 @@
 import type { Amount } from '../energy/totals.js';
+import { platform } from '../platform/index.js';
 import { FAULT_REASONS } from '../readers/reading.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
 import { sum } from '../system/values.js';
 import * as metrics from './catalog.js';
 import type { Family, PowerPair } from './catalog.js';
 
-/** Every series of a snapshot, as parallel lists. Label values are in the order of the family's label names. */
+/** The series of one family, as parallel lists. Label values are in the order of the family's label names. */
 export interface Rows {
-  readonly families: Family[];
   readonly labels: (readonly string[])[];
   readonly values: number[];
+}
+
+export interface CollectOptions {
+  readonly withCompat: boolean;
+  /** For the daemon. A program that holds powerexp as a library has its own. */
+  readonly withProcess: boolean;
 }
 
 type Add = (family: Family, value: number | undefined, labels?: readonly string[]) => void;
 const NO_LABELS: readonly string[] = [];
 const BUILD = [VERSION, COMMIT, process.version];
+const STARTED_AT = Math.round(Date.now() / 1000 - process.uptime());
 
 function collectCompat({ host, sensors, readers }: Snapshot, add: Add): void {
   const parts = host.components.filter(
@@ -28,11 +35,20 @@ function collectCompat({ host, sensors, readers }: Snapshot, add: Add): void {
   add(metrics.COMPAT_RESTARTS, sum(readers.map(({ restarts }) => restarts)));
 }
 
-export function collect(snapshot: Snapshot, withCompat: boolean): Rows {
-  const rows: Rows = { families: [], labels: [], values: [] };
+function collectProcess(add: Add): void {
+  const { user, system } = process.cpuUsage();
+  add(metrics.PROCESS_CPU, (user + system) / 1e6);
+  add(metrics.PROCESS_MEMORY, process.memoryUsage.rss());
+  add(metrics.PROCESS_START, STARTED_AT);
+  add(metrics.PROCESS_FILES, platform.openFiles());
+}
+
+export function collect(snapshot: Snapshot, { withCompat, withProcess }: CollectOptions): Map<Family, Rows> {
+  const families = new Map<Family, Rows>();
   const add: Add = (family, value, labels = NO_LABELS) => {
     if (value === undefined || !Number.isFinite(value)) return;
-    rows.families.push(family);
+    let rows = families.get(family);
+    if (!rows) families.set(family, (rows = { labels: [], values: [] }));
     rows.labels.push(labels);
     rows.values.push(value);
   };
@@ -65,5 +81,6 @@ export function collect(snapshot: Snapshot, withCompat: boolean): Rows {
   }
   add(metrics.BUILD_INFO, 1, BUILD);
   if (withCompat) collectCompat(snapshot, add);
-  return rows;
+  if (withProcess) collectProcess(add);
+  return families;
 }

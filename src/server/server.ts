@@ -143,7 +143,11 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
   const browsers = new BrowserGuard(settings);
   addGuards(app, browsers, access);
   addProbes(app, monitor);
-  addMetricsRoute(app, monitor, new Exposition(hostname, settings.compat.includes('power_usage')));
+  addMetricsRoute(
+    app,
+    monitor,
+    new Exposition(hostname, { withCompat: settings.compat.includes('power_usage'), withProcess: true }),
+  );
   addPageRoutes(app, history, data);
 
   let stream: Promise<LiveStream> | undefined;

@@ -41,7 +41,12 @@ export const define: Define = (command) => {
     const hasPower = [snapshot.host, ...snapshot.sensors].some(({ watts }) => watts !== undefined);
     if (format === 'json') await printJson(reportOf(snapshot, name));
     else if (format === 'prometheus')
-      await write(await new Exposition(name, settings.compat.includes('power_usage')).render(snapshot, 'text'));
+      await write(
+        await new Exposition(name, { withCompat: settings.compat.includes('power_usage'), withProcess: false }).render(
+          snapshot,
+          'text',
+        ),
+      );
     else await print(renderTable(reportOf(snapshot, name)));
     if (!hasPower) throw new Failure(explainNoReading(snapshot));
   });

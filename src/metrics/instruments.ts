@@ -1,0 +1,93 @@
+import { Counter, Gauge, type Registry } from 'prom-client';
+import { FAMILIES, type Family } from './catalog.js';
+import type { Rows } from './collect.js';
+
+type Labels = Record<string, string>;
+
+/** One family as a prom-client `Gauge` or `Counter`, which is touched only where something has changed. */
+class Instrument {
+  readonly metric: Gauge | Counter;
+  private rows: Rows | undefined;
+  private labels: Labels[] = [];
+
+  constructor(
+    private readonly family: Family,
+    private readonly common: Labels,
+  ) {
+    const { name, help, labels, type } = family;
+    const configuration = { name, help, labelNames: [...labels, ...Object.keys(common)], registers: [] };
+    this.metric = type === 'counter' ? new Counter(configuration) : new Gauge(configuration);
+  }
+
+  update(rows: Rows): void {
+    const { metric } = this;
+    const last = this.rows && hasSameSeries(this.rows, rows) ? this.rows.values : undefined;
+    this.rows = rows;
+    if (!last) this.labels = this.labelsOf(rows);
+    // A counter has no `set`, and adding differences would let rounding part it from the ledger.
+    const startsOver = !last || (metric instanceof Counter && rows.values.some((value, row) => value !== last[row]));
+    if (startsOver) metric.reset();
+    this.labels.forEach((labels, row) => {
+      const value = rows.values[row] ?? 0;
+      if (labels === REPEATED || (!startsOver && value === last[row])) return;
+      if (metric instanceof Counter) metric.inc(labels, Math.max(0, value));
+      else metric.set(labels, value);
+    });
+  }
+
+  /** Of two rows with the same labels the last counts: a counter would add them. */
+  private labelsOf({ labels }: Rows): Labels[] {
+    const lastRows = new Map(labels.map((values, row) => [values.join('\0'), row]));
+    const kept = new Set(lastRows.values());
+    return labels.map((values, row) =>
+      kept.has(row)
+        ? {
+            ...Object.fromEntries(this.family.labels.map((name, index) => [name, values[index] ?? ''])),
+            ...this.common,
+          }
+        : REPEATED,
+    );
+  }
+}
+
+const REPEATED: Labels = {};
+
+function hasSameSeries(a: Rows, b: Rows): boolean {
+  return (
+    a.labels.length === b.labels.length &&
+    a.labels.every(
+      (left, row) => left === b.labels[row] || left.every((value, index) => value === b.labels[row]?.[index]),
+    )
+  );
+}
+
+/** Keeps a registry's gauges and counters equal to the latest snapshot. A family without a series is not registered. */
+export class Instruments {
+  private readonly registered = new Map<Family, Instrument>();
+  private readonly common: Labels;
+
+  constructor(
+    private readonly registry: Registry,
+    hostname: string | undefined,
+  ) {
+    this.common = hostname === undefined ? {} : { hostname };
+  }
+
+  update(families: ReadonlyMap<Family, Rows>): void {
+    const { registered } = this;
+    if (families.size !== registered.size || [...families.keys()].some((family) => !registered.has(family)))
+      this.register(FAMILIES.filter((family) => families.has(family)));
+    for (const [family, rows] of families) registered.get(family)?.update(rows);
+  }
+
+  /** All anew, so that the order is the catalogue's. */
+  private register(families: readonly Family[]): void {
+    for (const { name } of this.registered.keys()) this.registry.removeSingleMetric(name);
+    this.registered.clear();
+    for (const family of families) {
+      const instrument = new Instrument(family, this.common);
+      this.registry.registerMetric(instrument.metric);
+      this.registered.set(family, instrument);
+    }
+  }
+}
