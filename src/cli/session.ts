@@ -49,11 +49,7 @@ export async function openSession(settings: Settings, prompts = process.stdin.is
     monitor,
     slowFiles,
     hostname: settings['hostname-label'] ? cleanLabel(hostname()) : undefined,
-    async close() {
-      const stopped = monitor.stop();
-      slowFiles.release();
-      await within(CLOSE_SECONDS, stopped);
-    },
+    close: () => within(CLOSE_SECONDS, monitor.stop()),
   };
 }
 

@@ -5,7 +5,8 @@ import { BATTERY_ATTRIBUTES, systemBatteries } from '../readers/battery/probe.js
 import { wantedChips } from '../readers/hwmon/probe.js';
 import { isAsleep } from '../readers/pci.js';
 import { listDirectory, resolveLink } from '../system/files.js';
-import { STUCK_SECONDS, type SlowFiles } from '../system/slow-files.js';
+import { readOnce } from '../system/slow-chip.js';
+import type { SlowFiles } from '../system/slow-files.js';
 
 const CHIP_TEXT = /^(name|type|mode|\w+\d_(label|enable|oem_info))$/;
 const ZONE_FILES = /^(name|energy_uj|power_uw|max_energy_range_uj|constraint_\d+_(name|power_limit_uw))$/;
@@ -79,7 +80,7 @@ export async function captureSysfs(settings: Settings, slowFiles: SlowFiles, tar
   const paths = [...new Set(wantedPaths(settings))];
   const copies = new Map(paths.map((path) => [path, mirror(dirname(path))]));
   let count = 0;
-  for (const [path, result] of await slowFiles.read(paths.filter(existsSync), STUCK_SECONDS)) {
+  for (const [path, result] of await readOnce(slowFiles, paths.filter(existsSync))) {
     const directory = copies.get(path);
     // Other firmware notes may hold a serial number; only Grace's rail names are needed.
     if (!directory || !('text' in result) || (path.endsWith('_oem_info') && !result.text.includes('Power Socket')))

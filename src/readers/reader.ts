@@ -1,17 +1,27 @@
 import type { SettingsWith } from '../settings/common.js';
-import type { SlowFiles } from '../system/slow-files.js';
+import { SlowChip } from '../system/slow-chip.js';
+import type { FileResults, SlowFiles } from '../system/slow-files.js';
 import type { FaultReason, Problem, ReaderName, Reading } from './reading.js';
 
-/** The ways in which found hardware gives readings. A source has one or more of `read`, `poll` and `stream`. */
+export interface SlowPart {
+  readonly files: SlowChip;
+  /** Without power, it is asked at every third period and no command waits for it. */
+  readonly givesPower: boolean;
+  /** The readings of a chip that must not be woken now; undefined if it may be read. */
+  whileAsleep?(): Reading[] | undefined;
+  parse(results: FileResults): Reading[];
+}
+
+/** The ways in which found hardware gives readings. A source has one or more of `read`, `slowChips`, `poll` and `stream`. */
 export interface Source {
   /** Cheap and never blocking. Called on the timer for power, and with `everything` at a scrape. */
   read?(everything: boolean): Reading[];
+  /** Chips whose driver may block. Each is asked at its period and answers by itself. */
+  readonly slowChips?: readonly SlowPart[];
   /** Runs in the background, one call at a time. It must settle only once its work has really ended. */
   poll?(signal: AbortSignal): Promise<Reading[]>;
   /** Emits until aborted. Resolving is a planned end, followed by a new start at once. */
   stream?(emit: (readings: Reading[]) => void, signal: AbortSignal, periodSeconds: number): Promise<void>;
-  /** Its `poll` gives no power, so no command waits for it. */
-  readonly pollsDetailsOnly?: boolean;
   /** The source's own period for `poll` or `stream`. Without one it follows the sampler's. */
   readonly periodSeconds?: number;
   /** Its counters can wrap twice unseen if they are read less often than this. */

@@ -29,7 +29,7 @@ export class ReaderHealth {
     FaultReason,
     number
   >;
-  private readonly faults = new Map<string, { fault: Fault; lane: string; seenAt: number }>();
+  private readonly faults = new Map<string, { fault: Fault; lane: unknown; seenAt: number }>();
 
   constructor(
     private readonly name: ReaderName,
@@ -72,7 +72,7 @@ export class ReaderHealth {
     this.problem = first;
   }
 
-  noteFault(fault: Fault, lane: string, now: number): void {
+  noteFault(fault: Fault, lane: unknown, now: number): void {
     this.errors[fault.reason]++;
     const isKnown = this.faults.has(fault.subject);
     if (!isKnown && this.faults.size >= MAX_FAULTS) return;
@@ -81,11 +81,11 @@ export class ReaderHealth {
   }
 
   /** Clears the lane's faults that were last seen before the given time. */
-  clearFaults(lane: string, before: number): void {
+  clearFaults(lane: unknown, before: number, isMended = true): void {
     for (const [subject, entry] of this.faults) {
       if (entry.lane !== lane || entry.seenAt >= before) continue;
       this.faults.delete(subject);
-      this.log.info({ reader: this.name }, `${this.name}: cleared: ${entry.fault.message}`);
+      if (isMended) this.log.info({ reader: this.name }, `${this.name}: cleared: ${entry.fault.message}`);
     }
   }
 

@@ -1,10 +1,11 @@
+import type { SlowPart } from '../readers/reader.js';
 import type { Detail, Fault, PowerReading, ReaderName, Reading } from '../readers/reading.js';
 import type { Clock } from '../system/clock.js';
 import type { ReaderHealth } from './health.js';
 import { lifetimeOf, type Sink } from './sink.js';
 
-/** How a batch came: a `read` of power alone, a `read` of everything, a `poll`, or a piece of a `stream`. */
-export type Lane = 'power' | 'read' | 'poll' | 'stream';
+/** How a batch came: a `read` of power alone, a `read` of everything, a `poll`, a piece of a `stream`, or from a slow chip. */
+export type Lane = 'power' | 'read' | 'poll' | 'stream' | SlowPart;
 
 const MAX_DETAILS = 10_000;
 /** A sensor that fails now and then is one problem, not a new one each time. */
@@ -13,7 +14,9 @@ const QUIET_PERIODS_TO_CLEAR = 2;
 /** Sorts one reader's batches: power goes to the sink, faults to its health, and details are kept while fresh. */
 export class Intake {
   private readDetails: Detail[] = [];
-  private readonly backgroundDetails = new Map<string, { detail: Detail; until: number }>();
+  /** A stream gives its details piece by piece. The other lanes replace all of theirs each time. */
+  private readonly streamDetails = new Map<string, { detail: Detail; until: number }>();
+  private readonly laneDetails = new Map<Lane, { details: Detail[]; until: number }>();
   private readonly lanesWithValues = new Set<Lane>();
 
   constructor(
@@ -37,7 +40,8 @@ export class Intake {
     faults.push(...refused);
 
     if (lane === 'read') this.readDetails = details;
-    else if (lane !== 'power') this.keep(details, now + lifetimeOf(periodSeconds), lane === 'poll');
+    else if (lane === 'stream') this.keep(details, now + lifetimeOf(periodSeconds));
+    else if (lane !== 'power') this.laneDetails.set(lane, { details, until: now + lifetimeOf(periodSeconds) });
 
     const faultLane = lane === 'power' ? 'read' : lane;
     for (const fault of faults) this.health.noteFault(fault, faultLane, now);
@@ -45,7 +49,7 @@ export class Intake {
 
     const [firstFault] = faults;
     // An empty answer is an answer, as from a ratio that needs two readings.
-    if (details.length + powers.length > refused.length || (!firstFault && (lane === 'poll' || lane === 'read'))) {
+    if (details.length + powers.length > refused.length || (!firstFault && lane !== 'stream' && lane !== 'power')) {
       this.lanesWithValues.add(faultLane);
       this.health.working(this.clock.unix());
     } else if (firstFault) {
@@ -56,22 +60,37 @@ export class Intake {
     }
   }
 
-  details(now: number): readonly Detail[] {
-    if (this.backgroundDetails.size === 0) return this.readDetails;
-    for (const [key, { until }] of this.backgroundDetails) if (until < now) this.backgroundDetails.delete(key);
-    return [...this.readDetails, ...[...this.backgroundDetails.values()].map(({ detail }) => detail)];
+  details(now: number): Detail[] {
+    const details = [...this.readDetails];
+    for (const kept of this.laneDetails.values()) if (kept.until >= now) details.push(...kept.details);
+    for (const [key, { detail, until }] of this.streamDetails) {
+      if (until < now) this.streamDetails.delete(key);
+      else details.push(detail);
+    }
+    return details;
+  }
+
+  /** The reader looks for its hardware again, and its chips will be other ones. */
+  forgetChips(): void {
+    for (const lane of this.laneDetails.keys()) {
+      if (typeof lane === 'string') continue;
+      this.laneDetails.delete(lane);
+      this.lanesWithValues.delete(lane);
+      this.health.clearFaults(lane, Infinity, false);
+    }
   }
 
   /** The reader has failed, so none of its figures stands. */
   drop(): void {
     this.readDetails = [];
-    this.backgroundDetails.clear();
+    this.laneDetails.clear();
+    this.streamDetails.clear();
     this.lanesWithValues.clear();
     this.sink.expire(this.name);
   }
 
-  private keep(details: Detail[], until: number, replacesAll: boolean): void {
-    if (replacesAll || this.backgroundDetails.size > MAX_DETAILS) this.backgroundDetails.clear();
-    for (const detail of details) this.backgroundDetails.set(detail.series.key, { detail, until });
+  private keep(details: Detail[], until: number): void {
+    if (this.streamDetails.size > MAX_DETAILS) this.streamDetails.clear();
+    for (const detail of details) this.streamDetails.set(detail.series.key, { detail, until });
   }
 }

@@ -5,7 +5,8 @@ import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
 import type { ReaderStatus } from './health.js';
 import { lifetimeOf, type Sink } from './sink.js';
-import { NEARLY, Supervisor, type Schedule } from './supervisor.js';
+import { NEARLY } from './slow-chips.js';
+import { Supervisor, type Schedule } from './supervisor.js';
 
 export interface SamplerOptions {
   readonly readers: readonly NamedReader[];
@@ -33,6 +34,7 @@ export class Sampler implements Schedule {
   readonly log: Log;
   readonly sink: Sink;
   readonly random: () => number;
+  readonly intervalSeconds: number;
   /** Rises whenever a reading or a state may have changed. */
   version = 0;
   private readonly running: Supervisor[] = [];
@@ -50,6 +52,7 @@ export class Sampler implements Schedule {
 
   constructor(private readonly options: SamplerOptions) {
     ({ clock: this.clock, log: this.log, sink: this.sink, random: this.random = Math.random } = options);
+    this.intervalSeconds = options.intervalSeconds;
     this.waitingStandIns = options.readers.filter(({ standIn, required }) => standIn && !required);
   }
 
@@ -67,7 +70,7 @@ export class Sampler implements Schedule {
   }
 
   rate(): number {
-    return Math.min(this.options.intervalSeconds, this.viewers > 0 ? VIEWER_RATE_SECONDS : Infinity);
+    return Math.min(this.intervalSeconds, this.viewers > 0 ? VIEWER_RATE_SECONDS : Infinity);
   }
 
   changed(): void {
@@ -111,8 +114,7 @@ export class Sampler implements Schedule {
   /** Whether the timer still fires. */
   isAlive(): boolean {
     return (
-      !this.stopped &&
-      this.clock.now() - this.tickedAt <= Math.max(STALLED_SECONDS, lifetimeOf(this.options.intervalSeconds))
+      !this.stopped && this.clock.now() - this.tickedAt <= Math.max(STALLED_SECONDS, lifetimeOf(this.intervalSeconds))
     );
   }
 
@@ -175,7 +177,7 @@ export class Sampler implements Schedule {
       this.readAll(isScrape);
       const { intervals, shortest, longest } = REDISCOVERY;
       const rediscover =
-        now - this.rediscoveredAt >= Math.min(longest, Math.max(shortest, intervals * this.options.intervalSeconds));
+        now - this.rediscoveredAt >= Math.min(longest, Math.max(shortest, intervals * this.intervalSeconds));
       if (rediscover) this.rediscoveredAt = now;
       for (const supervisor of this.running) {
         if (rediscover) supervisor.rediscover();

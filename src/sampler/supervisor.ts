@@ -8,6 +8,7 @@ import type { Log } from '../system/log.js';
 import { ReaderHealth } from './health.js';
 import { Intake, type Lane } from './intake.js';
 import { lifetimeOf, type Sink } from './sink.js';
+import { ChipSchedule, NEARLY } from './slow-chips.js';
 
 /** What a supervisor needs of the sampler. */
 export interface Schedule {
@@ -15,6 +16,7 @@ export interface Schedule {
   readonly log: Log;
   readonly sink: Sink;
   readonly random: () => number;
+  readonly intervalSeconds: number;
   /** The period that readers without their own follow; shorter while someone is watching. */
   rate(): number;
   /** Looks whether the machine has slept, and if so tells everything that counts time. */
@@ -28,8 +30,6 @@ const POLL_TIMEOUT_SECONDS = 10;
 const SHORTEST_QUIET_SECONDS = 5;
 /** A run this long resets the back-off. */
 const HEALTHY_SECONDS = 10;
-/** Timers fire a little early or late; work that is nearly due shares the present tick. */
-export const NEARLY = 0.9;
 
 function problemOf(error: unknown): Problem {
   if (error instanceof ReadError) return error;
@@ -54,6 +54,7 @@ export class Supervisor {
         deadline: number;
       }
     | undefined;
+  private chips: ChipSchedule | undefined;
   private wantsProbe = false;
   private cancelRetry: (() => void) | undefined;
   private openedAt = 0;
@@ -75,13 +76,17 @@ export class Supervisor {
   /** The longest that the sampler may wait between ticks for this reader's sake. */
   get longestTick(): number {
     const { source } = this;
-    return Math.min(source?.longestPeriodSeconds ?? Infinity, (source?.poll && source.periodSeconds) || Infinity);
+    return Math.min(
+      source?.longestPeriodSeconds ?? Infinity,
+      ((source?.poll ?? source?.slowChips) && source?.periodSeconds) || Infinity,
+    );
   }
 
   /** Whether it has said all that it has to say of power, good or bad, from its slow sensors too. */
   get hasAnswered(): boolean {
     const { source } = this;
-    if (this.reader.detailsOnly || source?.pollsDetailsOnly) return true;
+    if (this.reader.detailsOnly) return true;
+    if (this.chips) return this.chips.hasAnswered;
     return this.health.state !== 'starting' && (this.hasPolled || !source?.poll);
   }
 
@@ -119,6 +124,7 @@ export class Supervisor {
       if (workedSeconds >= HEALTHY_SECONDS) this.backoff.reset();
       if (this.streamRate !== undefined && this.streamRate !== this.schedule.rate()) work?.abort.abort();
       this.advance();
+      this.askChips(source);
     }
   }
 
@@ -152,7 +158,7 @@ export class Supervisor {
     } else if (source?.stream) {
       this.startStream(source, source.stream.bind(source));
     } else if (source?.poll) {
-      const period = Math.min(source.periodSeconds ?? this.schedule.rate(), source.longestPeriodSeconds ?? Infinity);
+      const period = this.periodOf(source);
       if (this.schedule.clock.now() - this.polledAt >= NEARLY * period)
         this.startPoll(source, source.poll.bind(source), period);
     }
@@ -171,6 +177,20 @@ export class Supervisor {
     this.openedAt = this.schedule.clock.now();
     this.polledAt = -Infinity;
     this.read(true);
+    const { slowChips } = probe.source;
+    if (!slowChips || !this.source) return;
+    this.chips = new ChipSchedule(slowChips, this.schedule.clock, (chip, readings, period) =>
+      this.deliver(chip, readings, period),
+    );
+    this.askChips(this.source);
+  }
+
+  private periodOf(source: Source): number {
+    return Math.min(source.periodSeconds ?? this.schedule.rate(), source.longestPeriodSeconds ?? Infinity);
+  }
+
+  private askChips(source: Source): void {
+    this.chips?.tick(this.periodOf(source), this.schedule.intervalSeconds);
   }
 
   private startPoll(source: Source, poll: NonNullable<Source['poll']>, period: number): void {
@@ -203,7 +223,7 @@ export class Supervisor {
 
   private deliver(lane: Lane, readings: Reading[], period: number): void {
     // On waking, a reply can come before the next tick notices the sleep.
-    this.schedule.noticeSleep();
+    if (typeof lane === 'string' || lane.givesPower) this.schedule.noticeSleep();
     this.answeredAt = this.schedule.clock.now();
     this.intake.accept(lane, readings, period);
     this.schedule.changed();
@@ -242,6 +262,9 @@ export class Supervisor {
 
   private close(): void {
     this.work?.abort.abort();
+    this.chips?.close();
+    this.chips = undefined;
+    this.intake.forgetChips();
     this.source?.close?.();
     this.source = undefined;
     this.streamRate = undefined;

@@ -2,6 +2,7 @@ import { rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loadReaders } from '../../src/config/readers.js';
+import { SlowFiles } from '../../src/system/slow-files.js';
 import { readText, replace, scratch, tree } from '../support/files.js';
 import { chip, zone } from '../support/hardware.js';
 import { near, settingsOf } from '../support/in-process.js';
@@ -20,10 +21,13 @@ async function unpack(archive) {
 
 /** The raw counters, which no output shows: those start at 0. */
 async function countersIn(sysfs, reader) {
-  const slowFiles = { read: async (paths) => new Map(paths.map((path) => [path, { text: readText(path) }])) };
-  const [{ probe }] = await loadReaders({ settings: settingsOf({ readers: reader, 'path.sysfs': sysfs }), slowFiles });
+  const [{ probe }] = await loadReaders({
+    settings: settingsOf({ readers: reader, 'path.sysfs': sysfs }),
+    slowFiles: new SlowFiles(),
+  });
   const { source } = await probe();
-  const readings = await (source.poll ?? source.read)(true);
+  const slow = (source.slowChips ?? []).map(({ files, parse }) => new Promise((done) => files.ask(done)).then(parse));
+  const readings = [source.read?.(true) ?? [], ...(await Promise.all(slow))].flat();
   source.close();
   return Object.fromEntries(
     readings

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { listDirectory, parseInteger, readAttribute, watchListing } from '../../system/files.js';
-import { STUCK, STUCK_SECONDS, type FileResult } from '../../system/slow-files.js';
+import { SlowChip } from '../../system/slow-chip.js';
+import { STUCK, type FileResults } from '../../system/slow-files.js';
 import { scaled } from '../../system/values.js';
 import { fileFault } from '../file-fault.js';
 import { absent, present, type CreateReader } from '../reader.js';
@@ -67,17 +68,15 @@ export const create: CreateReader =
     const changed = watchListing(root);
     const names = systemBatteries(root);
     if (names.length === 0) return absent('no battery');
-    // Reads go through ACPI and the embedded controller, which can be slow.
+    // Reads go through ACPI and the embedded controller, which can be slow, and which all batteries share.
     const paths = names
       .flatMap((name) => BATTERY_ATTRIBUTES.map((file) => `${root}/${name}/${file}`))
       .filter(existsSync);
-    const readBattery = (name: string, results: Map<string, FileResult>): Reading[] => {
+    const readBattery = (name: string, results: FileResults): Reading[] => {
       const stuck = [...results].find(
         ([path, result]) => path.startsWith(`${root}/${name}/`) && 'code' in result && result.code === STUCK,
       );
       if (stuck) return [fileFault(stuck[0], STUCK)];
-      // A late file would pass for one that the battery lacks.
-      if (paths.some((path) => path.startsWith(`${root}/${name}/`) && !results.has(path))) return [];
       return batteryReadings(
         'battery',
         parseSupply(name, (file) => {
@@ -86,15 +85,10 @@ export const create: CreateReader =
         }),
       );
     };
-    let patience: number | undefined = STUCK_SECONDS;
+    const parse = (results: FileResults): Reading[] => names.flatMap((name) => readBattery(name, results));
     return present({
       periodSeconds: Math.max(1, settings.interval),
       changed,
-      close: () => slowFiles.release(paths),
-      async poll() {
-        const results = await slowFiles.read(paths, patience);
-        patience = undefined;
-        return names.flatMap((name) => readBattery(name, results));
-      },
+      slowChips: [{ files: new SlowChip(slowFiles, paths), givesPower: true, parse }],
     });
   };

@@ -1,22 +1,18 @@
-import { within } from '../../system/clock.js';
 import { errorCode } from '../../system/errors.js';
-import { HeldFile, watchListing } from '../../system/files.js';
-import { STUCK_SECONDS } from '../../system/slow-files.js';
+import { HeldFile, parseInteger, watchListing } from '../../system/files.js';
+import { SlowChip } from '../../system/slow-chip.js';
+import type { FileResults } from '../../system/slow-files.js';
 import { fileFault, isGone } from '../file-fault.js';
-import { absent, present, type CreateReader, type Probe, type ReaderContext } from '../reader.js';
+import { watchSleep } from '../pci.js';
+import { absent, present, type CreateReader, type Probe, type ReaderContext, type SlowPart } from '../reader.js';
 import type { Reading } from '../reading.js';
 import { findChips, type Chip } from './chips.js';
 import type { HwmonSettings } from './index.js';
 import { canBlock } from './meaning.js';
-import { planChip } from './plan.js';
-import { PolledChips, type OnFailure, type Plan } from './polled.js';
+import { planChip, type Item } from './plan.js';
 
 /** i915 and xe extend a 32-bit register at each read; it wraps in 4.4 minutes at 1 kW. */
 const LONGEST_PERIOD_SECONDS = 60;
-/** Chips with nothing to integrate are polled at every third interval. */
-const CONTEXT_PERIODS = 3;
-/** Time enough for healthy chips of that kind to be in the first answer. */
-const FIRST_CONTEXT_SECONDS = 0.1;
 
 export function wantedChips(settings: HwmonSettings): Chip[] {
   const patterns = settings['hwmon.exclude'].map(
@@ -29,13 +25,15 @@ export function wantedChips(settings: HwmonSettings): Chip[] {
   );
 }
 
+const pathsOf = ({ path, factorPath }: Item): string[] => (factorPath ? [path, factorPath] : [path]);
+
 function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
   const sysfs = settings['path.sysfs'];
   const listingChanged = watchListing(`${sysfs}/class/hwmon`, `${sysfs}/class/thermal`);
   const chips = wantedChips(settings);
   if (chips.length === 0) return absent('no hwmon chips or thermal zones');
   let lostChip = false;
-  const failed: OnFailure = (chip, path, code) => {
+  const failed = (chip: Chip, path: string, code: string | undefined): Reading => {
     lostChip ||= isGone(code);
     return fileFault(path, code, `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`);
   };
@@ -44,16 +42,29 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
     .filter(({ chip }) => !canBlock(chip))
     .flatMap(({ chip, items }) => items.map((item) => ({ chip, item, file: new HeldFile(item.path) })));
   const quickPower = quick.filter(({ item }) => item.sensor);
-  const slow = plans.filter(({ chip }) => canBlock(chip));
-  const hasPower = ({ items }: Plan): boolean => items.some((item) => item.sensor);
-  const [power, context] = [true, false].map(
-    (wanted) =>
-      new PolledChips(
-        slow.filter((plan) => hasPower(plan) === wanted),
-        slowFiles,
-        failed,
-      ),
-  ) as [PolledChips, PolledChips];
+  const slow = plans
+    .filter(({ chip }) => canBlock(chip))
+    .map(({ chip, items }) => ({ items, chip, sleep: watchSleep(chip.deviceDirectory) }));
+  const slowChips = slow.map(({ chip, items, sleep }): SlowPart => ({
+    files: new SlowChip(slowFiles, [...new Set(items.flatMap(pathsOf))]),
+    givesPower: items.some((item) => item.sensor),
+    whileAsleep: () =>
+      sleep.isAsleep()
+        ? items.flatMap(({ sensor }): Reading[] => (sensor ? [{ kind: 'dormant', sensor }] : []))
+        : undefined,
+    parse: (results) => items.flatMap((item) => convert(chip, item, results) ?? []),
+  }));
+
+  const convert = (chip: Chip, item: Item, results: FileResults): Reading | undefined => {
+    let product = 1;
+    for (const path of pathsOf(item)) {
+      const result = results.get(path);
+      const value = result && 'text' in result ? parseInteger(result.text) : undefined;
+      if (value === undefined) return failed(chip, path, result && 'code' in result ? result.code : undefined);
+      product *= value;
+    }
+    return item.convert(product);
+  };
 
   const read = (everything: boolean): Reading[] => {
     const readings: Reading[] = [];
@@ -69,26 +80,14 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
     return readings;
   };
 
-  let polls = 0;
-  let contextReadings: Reading[] = [];
-  const pollBoth = async (): Promise<Reading[]> => {
-    const round = polls++;
-    const renewal = round % CONTEXT_PERIODS === 0 && context.poll().then((readings) => (contextReadings = readings));
-    // A meter that is slow to give its first figure must not be missing from a single reading.
-    const readings = await power.poll(round === 0 ? STUCK_SECONDS : undefined);
-    if (renewal && round === 0) await within(FIRST_CONTEXT_SECONDS, renewal);
-    return readings.concat(contextReadings);
-  };
-
-  const pollsPower = slow.some(hasPower);
   return present({
     read: quick.length > 0 ? read : undefined,
-    poll: pollsPower ? pollBoth : slow.length > 0 ? () => context.poll() : undefined,
-    pollsDetailsOnly: !pollsPower,
-    periodSeconds: pollsPower ? undefined : CONTEXT_PERIODS * settings.interval,
-    longestPeriodSeconds: pollsPower || quickPower.length > 0 ? LONGEST_PERIOD_SECONDS : undefined,
+    slowChips,
+    longestPeriodSeconds: plans.some(({ items }) => items.some((item) => item.sensor))
+      ? LONGEST_PERIOD_SECONDS
+      : undefined,
     changed: () => lostChip || listingChanged(),
-    close: () => [power, context, ...quick.map(({ file }) => file)].forEach((each) => each.close()),
+    close: () => [...quick.map(({ file }) => file), ...slow.map(({ sleep }) => sleep)].forEach((each) => each.close()),
   });
 }
 
