@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help build run test lint bench soak dist app dmg-unsigned clean
+.PHONY: help build run test test-system lint bench soak dist app dmg-unsigned clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s%s\n", $$1, $$2 }' Makefile
@@ -15,6 +15,9 @@ run: build ## Run the exporter; pass flags as ARGS='--addr :9101'
 
 test: node_modules/.package-lock.json ## Run the tests; pick some with ARGS=rapl
 	npm test -- $(ARGS)
+
+test-system: node_modules/.package-lock.json ## Run the tests that install packages or take long
+	npm run test:system -- $(ARGS)
 
 lint: node_modules/.package-lock.json ## Check style, types and the direction of imports
 	npm run lint

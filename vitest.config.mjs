@@ -10,17 +10,32 @@ const tally = {
   },
 };
 
-export default defineConfig({
+const shared = {
+  setupFiles: 'test/support/seed.ts',
+  testTimeout: 90_000,
+  hookTimeout: 180_000,
+  expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 50 } },
+};
+
+const project = (name, groupOrder, test) => ({
   define: { VERSION: '"0.0.0"', COMMIT: '"test"', SELF_CONTAINED: 'false' },
+  test: { ...shared, name, sequence: { groupOrder }, ...test },
+});
+
+export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/build.ts',
-    setupFiles: 'test/support/seed.ts',
-    // Several tests compare with the CPU time of the whole machine.
-    fileParallelism: false,
-    testTimeout: 90_000,
-    hookTimeout: 180_000,
-    expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 50 } },
     reporters: ['default', tally],
+    projects: [
+      // These mostly wait, so more of them run at once than there are cores.
+      project('together', 0, {
+        include: ['test/**/*.test.ts'],
+        exclude: ['**/*.alone.test.ts', 'test/system/**'],
+        maxWorkers: 5,
+      }),
+      // These compare with the CPU time of the whole machine.
+      project('alone', 1, { include: ['test/**/*.alone.test.ts'], fileParallelism: false }),
+      project('system', 2, { include: ['test/system/**/*.test.ts'], fileParallelism: false }),
+    ],
   },
 });

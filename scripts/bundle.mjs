@@ -8,20 +8,8 @@ export const root = fileURLToPath(new URL('..', import.meta.url));
 const read = (path) => readFileSync(join(root, path), 'utf8');
 export const { version, description } = JSON.parse(read('package.json'));
 
-/** Fastify loads these only for route schemas and for `inject`, and powerexp uses neither. */
+/** Fastify loads these only for route schemas and for `inject`, and powerexp uses neither. Leaving them out saves 6 MB resident. */
 const NEVER_LOADED = ['@fastify/ajv-compiler', '@fastify/fast-json-stringify-compiler', 'light-my-request'];
-
-/** Fastify and pino load these at start, for features that powerexp leaves off. They wait for their first use instead. */
-const DEFERRED = /^(node:(https|http2|dns)|semver|thread-stream)$/;
-const deferred = {
-  name: 'deferred',
-  resolveId: (id, importer) =>
-    DEFERRED.test(id) && /[\\/](fastify|pino)[\\/]/.test(importer) ? `\0deferred:${id}` : null,
-  load(id) {
-    const name = id.split('\0deferred:')[1];
-    return name && `module.exports = new Proxy({}, { get: (_, key) => require('${name}')[key] });`;
-  },
-};
 
 function commit() {
   try {
@@ -77,7 +65,6 @@ export async function bundle({ selfContained }) {
     platform: 'node',
     write: false,
     external: NEVER_LOADED,
-    plugins: [deferred],
     transform: {
       target: 'node20',
       define: Object.fromEntries(Object.entries(constants).map(([name, value]) => [name, JSON.stringify(value)])),
@@ -94,9 +81,6 @@ export async function bundle({ selfContained }) {
       comments: false,
     },
   });
-  // One character beyond Latin-1 makes V8 keep a whole source file at two bytes a character.
-  const ascii = (code) =>
-    code.replace(/[^\0-\x7f]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
-  const files = new Map(output.map(({ fileName, code }) => [fileName, ascii(code)]));
+  const files = new Map(output.map(({ fileName, code }) => [fileName, code]));
   return files.set('THIRD-PARTY.txt', licences([...web.modules, ...output.flatMap(({ moduleIds }) => moduleIds)]));
 }

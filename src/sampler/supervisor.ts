@@ -223,7 +223,7 @@ export class Supervisor {
 
   private deliver(lane: Lane, readings: Reading[], period: number): void {
     // On waking, a reply can come before the next tick notices the sleep.
-    if (typeof lane === 'string' || lane.givesPower) this.schedule.noticeSleep();
+    if (typeof lane === 'string' || readings.some(({ kind }) => kind === 'counter')) this.schedule.noticeSleep();
     this.answeredAt = this.schedule.clock.now();
     this.intake.accept(lane, readings, period);
     this.schedule.changed();

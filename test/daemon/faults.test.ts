@@ -1,9 +1,9 @@
-import { expect, test } from 'vitest';
-import { readText, scratch } from '../support/files.js';
-import { chip, liveRapl } from '../support/hardware.js';
+import { expect } from 'vitest';
+import { scratch } from '../support/files.js';
+import { liveRapl } from '../support/hardware.js';
 import { testWith } from '../support/needs.js';
 import { daemon } from '../support/powerexp.js';
-import { isAlive, procFile, residentMiB, succeed } from '../support/processes.js';
+import { residentMiB } from '../support/processes.js';
 import { standIn } from '../support/stand-ins.js';
 
 async function expectRaplCarriesOn(exporter) {
@@ -29,23 +29,3 @@ for (const [mode, reason] of Object.entries({ crash: 'exited', hang: 'timeout', 
     expect(exporter.logged(/^powermetrics: (?!working)/).map((line) => line.msg)).toEqual([expect.any(String)]);
     expect(await exporter.stop()).toMatchObject({ status: 0 });
   });
-
-test('more stuck reads than the thread pool has threads stop neither the other sensors, the CSV nor shutdown', async () => {
-  const stuck = Array.from({ length: 12 }, (_, index) => chip(index, `ACPI000D:${index}`, { name: 'power_meter' }));
-  const sysfs = await liveRapl(undefined, {
-    more: Object.assign(chip(20, 'platform/board', { name: 'board', temp1_input: 33_000 }), ...stuck),
-  });
-  await succeed(['mkfifo', ...stuck.map((_, index) => `${sysfs}/class/hwmon/hwmon${index}/power1_average`)]);
-  const csv = `${scratch()}/power.csv`;
-  const exporter = await daemon({ readers: 'rapl,hwmon', 'path.sysfs': sysfs, csv });
-
-  await expect.poll(() => exporter.logged(/has not returned.*--hwmon.exclude/)).toHaveLength(12);
-  await expectRaplCarriesOn(exporter);
-  await expect.poll(() => exporter.value('temperature_celsius')).toBe(33);
-  await expect.poll(() => readText(csv).length).toBeGreaterThan(readText(csv).length + 100);
-
-  const helpers = procFile(exporter.pid, `task/${exporter.pid}/children`).trim().split(' ');
-  expect(helpers).toHaveLength(1);
-  expect(await exporter.stop()).toMatchObject({ status: 0 });
-  await expect.poll(() => helpers.filter(isAlive)).toEqual([]);
-});

@@ -1,74 +1,13 @@
-import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parsePerf } from '../../src/measure/perf.js';
 import { resultOf } from '../../src/measure/result.js';
 import { readText, saved, scratch } from '../support/files.js';
-import { dutyLoad, liveRapl, steadyHost } from '../support/hardware.js';
-import { expectWithin, near } from '../support/in-process.js';
-import { daemon, flags, POWEREXP, powerexp } from '../support/powerexp.js';
+import { steadyHost } from '../support/hardware.js';
+import { near } from '../support/in-process.js';
+import { measure } from '../support/measure.js';
+import { flags, POWEREXP, powerexp } from '../support/powerexp.js';
 import { isAlive, start, until } from '../support/processes.js';
 import { standIn } from '../support/stand-ins.js';
-
-async function measure(settings, command, options = {}) {
-  const json = `${scratch()}/result.json`;
-  const outcome = await powerexp(['measure', ...flags({ json, ...settings }), '--', ...command], options);
-  return { ...outcome, result: existsSync(json) ? JSON.parse(readText(json)) : undefined };
-}
-
-const twoZones = async () => ({
-  readers: 'rapl',
-  'path.sysfs': await liveRapl(
-    [
-      ['intel-rapl:0', 'package-0', 50],
-      ['intel-rapl:0:0', 'dram', 10],
-    ],
-    { range: 40e6 * 20 },
-  ),
-});
-
-test('a 2 s command at a known power is measured within 2%', async () => {
-  const { status, stdout, stderr, result } = await measure(
-    { ...(await twoZones()), 'price-per-kwh': 36, 'carbon-intensity': 360 },
-    ['sleep', 2],
-  );
-  expect([status, stdout]).toEqual([0, '']);
-  expectWithin(result.energy_joules, 60 * result.duration_seconds, 0.02);
-  expectWithin(result.duration_seconds, 2, 0.1);
-  expectWithin(result.runs[0].component_joules.dram, 10 * result.duration_seconds, 0.02);
-  expect(result).toMatchObject({
-    format_version: 1,
-    estimated: false,
-    meters: { basis: ['rapl'] },
-    runs: [{ too_short: false }],
-    cost: { amount: near(result.energy_joules / 1e5), carbon_grams: near(result.energy_joules / 1e4) },
-  });
-  expect(stderr).toMatch(/Energy +\d.* J \(.* Wh\)[^]*mean, .* peak[^]*Cost[^]*Carbon[^]*measured by rapl/);
-});
-
-test('--from uses a running exporter, whatever its interval', async () => {
-  const token = saved('secret\n');
-  const { url, ready } = await daemon({ ...(await twoZones()), interval: '5s', 'auth-token-file': token });
-  await ready();
-  expect(await measure({ from: url }, ['true'])).toMatchObject({
-    status: 1,
-    stderr: expect.stringContaining('--from-token-file'),
-  });
-  const { result } = await measure({ from: url, 'from-token-file': token }, ['sleep', 2]);
-  expectWithin(result.energy_joules, 60 * result.duration_seconds, 0.02);
-});
-
-test("the command's own share includes its children", async () => {
-  const sysfs = await liveRapl([['intel-rapl:0', 'package-0', 10, 100]]);
-  const { result } = await measure({ readers: 'rapl', 'path.sysfs': sysfs, 'cpu-idle-baseline': 10 }, [
-    'sh',
-    '-c',
-    '"$0"; true',
-    dutyLoad(0.5, { seconds: 2 }),
-  ]);
-  const [run] = result.runs;
-  expectWithin(run.cpu_seconds, 1.1, 0.2);
-  expectWithin(run.own_energy_joules, (100 * run.cpu_seconds) / result.machine.cpus, 0.2);
-});
 
 test('stdin, stdout and the exit status pass through', async () => {
   expect(await measure(steadyHost(), ['sh', '-c', 'cat; exit 7'], { input: 'through' })).toMatchObject({

@@ -1,4 +1,3 @@
-import { availableParallelism } from 'node:os';
 import { basename } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadReaders } from '../../src/config/readers.js';
@@ -9,11 +8,9 @@ import { wattsAt } from '../../src/readers/model/curve.js';
 import { parseModelFile } from '../../src/readers/model/file.js';
 import { JOULAR_MODELS } from '../../src/readers/model/joular-data.js';
 import { fixture, readText, saved, savedForms, tree } from '../support/files.js';
-import { dutyLoad } from '../support/hardware.js';
 import { near, settingsOf } from '../support/in-process.js';
 import { testCorpus } from '../support/needs.js';
-import { daemon, flags, powerexp, read } from '../support/powerexp.js';
-import { start } from '../support/processes.js';
+import { flags, powerexp, read } from '../support/powerexp.js';
 
 /** What a reader reports for ten seconds in which the files change from `before` to `after`. */
 async function afterTenSeconds(settings, before, after) {
@@ -57,24 +54,6 @@ describe('estimate', () => {
     expect(await atQuarterLoad({ readers: 'estimate' }, { cpuinfo: 'CPU implementer : 0x61' })).toMatchObject({
       state: 'absent',
     });
-  });
-
-  test('with no sensor it stands in, says so, and rises under real load', async () => {
-    const exporter = await daemon({
-      'path.sysfs': tree({}),
-      'estimate.idle-watts': 1,
-      'estimate.busy-watts': 11,
-      interval: '300ms',
-    });
-    const cpus = availableParallelism();
-    await expect.poll(() => exporter.value('host_power_watts')).toBeLessThan(4 * cpus);
-    expect((await exporter.scrape()).all('host_info')[0].labels).toMatchObject({
-      basis: 'estimate',
-      estimated: 'true',
-    });
-    for (let cpu = 0; cpu < cpus; cpu++) start([dutyLoad(1)]);
-    await expect.poll(() => exporter.value('host_power_watts')).toBeGreaterThan(8 * cpus);
-    expect(exporter.logged(/is an estimate.*doctor/)).toHaveLength(1);
   });
 });
 

@@ -27,8 +27,7 @@ export function testWith(...needs) {
   if (missing.length === 0) return test;
   return (name) =>
     test(name, ({ skip }) => {
-      if (process.env.CI && missing.some((need) => !(need in ABILITIES)))
-        throw new Error(`needs ${missing.join(', ')}`);
+      if (process.env.CI) throw new Error(`needs ${missing.join(', ')}`);
       skip(`needs ${missing.join(', ')}`);
     });
 }

@@ -1,57 +1,14 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { folderOf } from '../../src/outputs/vm-files.js';
-import { cgroup } from '../support/cgroups.js';
+import { attributing, testUnit, WORKLOAD_JOULES } from '../support/attribution.js';
 import { replace, scratch, tree } from '../support/files.js';
 import { gpuUuid, nvidiaSmi } from '../support/gpus.js';
-import { dutyLoad, liveRapl, steadyHost } from '../support/hardware.js';
+import { dutyLoad, steadyHost } from '../support/hardware.js';
 import { expectWithin } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { daemon, powerexp } from '../support/powerexp.js';
 import { sleep, start } from '../support/processes.js';
-
-const JOULES = 'workload_energy_joules_total';
-const unit = (name) => cgroup(`powerexp-test-${process.pid}-${name}.service`);
-
-async function attributing(more = {}) {
-  const sysfs = await liveRapl([['intel-rapl:0', 'package-0', 10, 100]]);
-  const exporter = await daemon({
-    readers: 'rapl',
-    'path.sysfs': sysfs,
-    interval: '250ms',
-    workloads: true,
-    'cpu-idle-baseline': 10,
-    ...more,
-  });
-  await exporter.ready();
-  return exporter;
-}
-
-/** What each series gained over some seconds. */
-async function gains(exporter, seconds, name, ...labels) {
-  const before = await exporter.scrape();
-  await sleep(seconds);
-  const after = await exporter.scrape();
-  return labels.map((each) => after.value(name, each) - before.value(name, each));
-}
-
-testWith('cgroups')('two loads at a 2:1 duty get energy within 10% of 2:1', async () => {
-  const groups = [unit('heavy'), unit('light')];
-  const exporter = await attributing();
-  [0.4, 0.2].forEach((duty, index) => start([dutyLoad(duty, { cgroups: groups[index].folders })]));
-  await sleep(1.5);
-  const [heavy, light] = await gains(exporter, 5, JOULES, ...groups.map(({ name }) => ({ kind: 'unit', name })));
-  expectWithin(heavy / light, 2, 0.1);
-});
-
-testWith('cgroups')('a storm of short-lived processes is charged to its group', async () => {
-  const group = unit('storm');
-  const exporter = await attributing();
-  group.join(start(['sh', '-c', 'while :; do /bin/true; done']).child.pid);
-  await sleep(1);
-  const [storm, unattributed] = await gains(exporter, 3, JOULES, { name: group.name }, { name: 'unattributed' });
-  expect(storm).toBeGreaterThan(Math.max(10, 5 * unattributed));
-});
 
 testWith('cgroups')('the sum holds through churn and an idle spell, and no counter falls', async () => {
   const exporter = await attributing({ interval: '100ms', 'workloads.max': 3, 'workloads.retention': '1s' });
@@ -59,45 +16,23 @@ testWith('cgroups')('the sum holds through churn and an idle spell, and no count
   const check = async () => {
     await sleep(0.3);
     const now = await exporter.scrape();
-    expectWithin(now.sum(JOULES), now.value('host_energy_joules_total'), 1e-6);
+    expectWithin(now.sum(WORKLOAD_JOULES), now.value('host_energy_joules_total'), 1e-6);
     expectWithin(now.sum('workload_power_watts'), now.value('host_power_watts'), 1e-6);
-    for (const { labels, value } of now.all(JOULES))
-      expect(value).toBeGreaterThanOrEqual(before.value(JOULES, labels) ?? 0);
+    for (const { labels, value } of now.all(WORKLOAD_JOULES))
+      expect(value).toBeGreaterThanOrEqual(before.value(WORKLOAD_JOULES, labels) ?? 0);
     before = now;
   };
   for (let round = 0; round < 8; round++) {
-    const group = unit(`churn${round}`);
+    const group = testUnit(`churn${round}`);
     const load = start([dutyLoad(0.5, { cgroups: group.folders, seconds: 0.4 })]);
     await check();
     await load.done;
     await group.remove();
   }
   for (let round = 0; round < 8; round++) await check();
-  expect(before.value(JOULES, { name: 'overflow' }) + before.value(JOULES, { kind: 'ended' })).toBeGreaterThan(0);
-});
-
-test('--pid and --app work without --workloads, and no argument is exported', async () => {
-  const heavy = start([dutyLoad(0.4, {}, 'heavy-load'), '--password=hunter2']);
-  const light = start([dutyLoad(0.2)]);
-  const pid = { target: String(light.child.pid) };
-  const exporter = await daemon({
-    ...steadyHost(),
-    interval: '500ms',
-    'cpu-idle-baseline': 10,
-    app: ['heavy-load', 'absent'],
-    pid: light.child.pid,
-  });
-  await sleep(1);
-  const [app, process, absent] = await gains(exporter, 4, 'target_energy_joules_total', { target: 'heavy-load' }, pid, {
-    target: 'absent',
-  });
-  expectWithin(app / process, 2, 0.15);
-  expect(absent).toBe(0);
-  expect((await exporter.get('/data')).text).not.toContain('hunter2');
-  await Promise.all([light.stop(), heavy.stop()]);
-  await expect.poll(() => exporter.value('target_power_watts', pid)).toBeUndefined();
-  expect(await exporter.value('target_energy_joules_total', pid)).toBeGreaterThan(0);
-  expect((await exporter.scrape()).all(JOULES)).toEqual([]);
+  expect(
+    before.value(WORKLOAD_JOULES, { name: 'overflow' }) + before.value(WORKLOAD_JOULES, { kind: 'ended' }),
+  ).toBeGreaterThan(0);
 });
 
 test('a PID that does not exist is a usage error', async () => {

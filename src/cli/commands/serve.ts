@@ -36,18 +36,17 @@ function announce({ monitor, log }: Session, url: string): void {
 }
 
 /**
- * Node 20 sends code that runs once in 15 s to its optimising compiler, which costs more than it ever saves. With
- * fifteen times the budget, only hot code goes there. Later versions of V8 have no such flag.
+ * V8 sends code that runs once in 15 s to its optimising compiler, which costs more than it saves: without it the
+ * daemon takes a quarter less CPU and 7 MB less in `make bench`. A scan of hundreds of groups, or a 10 kHz meter, does gain.
  */
-async function spareTheCompiler(): Promise<void> {
-  if (process.versions.v8.startsWith('11.3.'))
-    (await import('node:v8')).setFlagsFromString('--interrupt-budget=2000000');
+async function spareTheCompiler(settings: Settings): Promise<void> {
+  if (!settings.workloads && !settings['command.argv'])
+    (await import('node:v8')).setFlagsFromString('--no-opt --no-maglev');
 }
 
 async function serve(settings: Settings): Promise<void> {
   const stop = stopSignal();
-  // A scan of hundreds of groups does gain from it.
-  if (!settings.workloads) await spareTheCompiler();
+  await spareTheCompiler(settings);
   const session = await openSession(settings);
   const { monitor, log, hostname } = session;
   const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];

@@ -1,0 +1,61 @@
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { darwin } from '../src/platform/darwin.js';
+import { parseCpuinfo } from '../src/platform/procfs/cpu.js';
+import { windows } from '../src/platform/windows.js';
+import { present } from '../src/readers/reader.js';
+import { Monitor } from '../src/snapshot/monitor.js';
+import { systemClock } from '../src/system/clock.js';
+import { memoryLog, settingsOf } from './support/in-process.js';
+import { FakeClock, simulate } from './support/simulation.js';
+
+test('on a system whose clock runs on in sleep, a very late timer is a sleep, told once', async () => {
+  let time = 0;
+  const uptime = vi.spyOn(process, 'uptime').mockImplementation(() => time);
+  onTestFinished(() => uptime.mockRestore());
+  const clock = systemClock(darwin.sleepDetector());
+  const cancel = clock.after(5, () => undefined);
+  const sleptAt = (seconds) => ((time = seconds), clock.slept());
+  expect([4, 7, 600, 601].map(sleptAt)).toEqual([false, false, true, false]);
+  cancel();
+});
+
+test('a sleep is no timeout of the work in flight', async () => {
+  const stream = (emit, signal) => new Promise((resolve) => signal.addEventListener('abort', resolve));
+  const { clock, status } = simulate({ powermetrics: () => present({ stream }) });
+  await clock.advance(2);
+  for (const timer of clock.timers) timer.at += 600;
+  clock.hasSlept = true;
+  await clock.advance(605);
+  expect(status('powermetrics')).toMatchObject({ restarts: 0, errors: { timeout: 0 } });
+});
+
+test('no command waits for a reader that gives only details, and an empty answer is an answer', async () => {
+  const readers = [
+    { name: 'cpu', detailsOnly: true, probe: () => new Promise(() => undefined) },
+    { name: 'rapl', probe: () => present({ read: () => [] }) },
+  ];
+  const clock = new FakeClock();
+  const monitor = new Monitor(settingsOf(), readers, clock, memoryLog());
+  monitor.start();
+  await clock.advance(0.01);
+  expect(monitor.sampler.isSettled()).toBe(true);
+});
+
+test('Windows looks for programs only where administrators put them', () => {
+  vi.stubEnv(
+    'PATH',
+    'C:\\Users\\me\\bin;.;C:\\Program Files\\Tool;C:\\Program Files\\..\\usr\\bin;C:\\Program Files Evil',
+  );
+  onTestFinished(() => vi.unstubAllEnvs());
+  expect(windows.programFolders(['/usr/lib/wsl/lib'])).toEqual([
+    'C:\\Windows\\System32',
+    'C:\\Windows',
+    'C:\\Program Files\\Tool',
+  ]);
+});
+
+test('sockets and cores are counted by their ids, not by threads', () => {
+  const thread = (socket, core) => `model name\t: Xeon: a name\nphysical id\t: ${socket}\ncore id\t\t: ${core}\n`;
+  const text = [0, 1].flatMap((socket) => [0, 1, 0, 1].map((core) => thread(socket, core))).join('\n');
+  expect(parseCpuinfo(text)).toMatchObject({ model: 'Xeon: a name', sockets: 2, cores: 4 });
+});
