@@ -12,6 +12,8 @@ const tally = {
 
 const shared = {
   setupFiles: 'test/support/seed.ts',
+  // Files share their workers and loaded modules, which saves a fifth of the time.
+  isolate: false,
   testTimeout: 90_000,
   hookTimeout: 180_000,
   expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 50 } },

@@ -30,8 +30,17 @@ export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, 
   return parseSettings(new Map([...entries, ...given]));
 }
 
-export async function openSession(settings: Settings, prompts = process.stdin.isTTY === true): Promise<Session> {
-  const log = await createLog(settings['log-level'], settings['log-format']);
+export interface SessionOptions {
+  /** Whether sudo may ask for a password. */
+  readonly prompts?: boolean;
+  readonly log?: Log;
+}
+
+export async function openSession(settings: Settings, options: SessionOptions = {}): Promise<Session> {
+  const {
+    prompts = process.stdin.isTTY === true,
+    log = await createLog(settings['log-level'], settings['log-format']),
+  } = options;
   const slowFiles = new SlowFiles();
   const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
   const monitor = new Monitor(settings, readers, systemClock(platformAt(settings['path.procfs']).sleepDetector()), log);

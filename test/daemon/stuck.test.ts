@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { readText, replace, scratch } from '../support/files.js';
 import { chip, liveRapl, steadyHost } from '../support/hardware.js';
 import { measure } from '../support/measure.js';
-import { daemon, read } from '../support/powerexp.js';
+import { daemon, readByCommand } from '../support/powerexp.js';
 import { procFile, succeed } from '../support/processes.js';
 
 const children = (pid) => procFile(pid, `task/${pid}/children`).trim();
@@ -38,7 +38,7 @@ test.each([1, 4, 12])('%i stuck reads stop neither the other sensors, gzip, the 
 });
 
 test('a single reading does not wait for a stuck chip that gives only details', async () => {
-  const { status, readers, host } = await read(await withStuck(2, 'temp1_input', 'nvme'));
+  const { status, readers, host } = await readByCommand(await withStuck(2, 'temp1_input', 'nvme'));
   expect([status, host.basis]).toEqual([0, ['rapl']]);
   // Had it waited, it would know by now that they are stuck.
   expect(readers.flatMap(({ faults }) => faults)).toEqual([]);

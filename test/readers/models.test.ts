@@ -10,7 +10,7 @@ import { JOULAR_MODELS } from '../../src/readers/model/joular-data.js';
 import { fixture, readText, saved, savedForms, tree } from '../support/files.js';
 import { near, settingsOf } from '../support/in-process.js';
 import { testCorpus } from '../support/needs.js';
-import { flags, powerexp, read } from '../support/powerexp.js';
+import { flags, powerexp, read, readByCommand } from '../support/powerexp.js';
 
 /** What a reader reports for ten seconds in which the files change from `before` to `after`. */
 async function afterTenSeconds(settings, before, after) {
@@ -92,7 +92,7 @@ describe('model', () => {
   });
 
   test("Joular's variable names the file", async () => {
-    const report = await read(
+    const report = await readByCommand(
       { 'path.sysfs': tree({}) },
       { env: { SBC_POWER_MODEL_JSON: fixture('power-model.json') } },
     );

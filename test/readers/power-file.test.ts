@@ -5,7 +5,7 @@ import { parsePowerFile } from '../../src/readers/power-file/probe.js';
 import { decodeText } from '../../src/system/text.js';
 import { fixture, readText, replace, saved, savedForms, tree } from '../support/files.js';
 import { settingsOf } from '../support/in-process.js';
-import { daemon, read } from '../support/powerexp.js';
+import { daemon, readByCommand } from '../support/powerexp.js';
 
 test.each([
   ['12.5', 'watts'],
@@ -36,7 +36,7 @@ test.each(['', '-3', 'NaN', '1e999', '1,250', readText(fixture('power-file.csv')
 test("Joular's variables give the CPU and the GPU, in place of an estimate", async () => {
   const file = saved(readText(fixture('power-file.csv')));
   const env = { VM_CPU_POWER_FILE: file, VM_GPU_POWER_FILE: file, VM_CPU_POWER_FORMAT: 'joularcore' };
-  expect(await read({ 'path.sysfs': tree({}) }, { env })).toMatchObject({
+  expect(await readByCommand({ 'path.sysfs': tree({}) }, { env })).toMatchObject({
     cpu_power: 18.5,
     gpu_power: 12.25,
     host: { basis: ['power-file'] },

@@ -6,7 +6,16 @@ import { readingsOf } from '../../src/readers/powermetrics/sample.js';
 import { fixture, readText, saved, savedForms } from '../support/files.js';
 import { chunksOf, near, replayed } from '../support/in-process.js';
 import { testCorpus, testWith } from '../support/needs.js';
-import { countedSensors, daemon, detailsOf, NOBODY, publicCopy, read, wattsBySensor } from '../support/powerexp.js';
+import {
+  countedSensors,
+  daemon,
+  detailsOf,
+  NOBODY,
+  publicCopy,
+  read,
+  readByCommand,
+  wattsBySensor,
+} from '../support/powerexp.js';
 import { sleep, until } from '../support/processes.js';
 import { standIn, tool } from '../support/stand-ins.js';
 
@@ -137,7 +146,7 @@ describe('the child', () => {
   });
 
   asRoot('a virtual Mac is unavailable, not 0 W', async () => {
-    const report = await read(using(standIn('powermetrics', { virtual: true })));
+    const report = await readByCommand(using(standIn('powermetrics', { virtual: true })));
     expect(report).toMatchObject({
       status: 1,
       sensors: [],
@@ -149,7 +158,10 @@ describe('the child', () => {
     const sudo = tool('sudo', { '-n': { stderr: 'sudo: a password is required', status: 1 } });
     chmodSync(`${sudo.path}.calls`, 0o666);
     const child = standIn('powermetrics');
-    const report = await read({ ...using(child), 'path.sudo': sudo.path }, { command: publicCopy(), ...NOBODY });
+    const report = await readByCommand(
+      { ...using(child), 'path.sudo': sudo.path },
+      { command: publicCopy(), ...NOBODY },
+    );
     expect(report.readers).toMatchObject([
       { state: 'blocked', fix: expect.stringContaining('powerexp service install') },
     ]);

@@ -4,7 +4,16 @@ import { link, replace, tree } from '../support/files.js';
 import { liveRapl, zone } from '../support/hardware.js';
 import { expectWithin } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
-import { countedSensors, daemon, detailsOf, NOBODY, publicCopy, read, wattsBySensor } from '../support/powerexp.js';
+import {
+  countedSensors,
+  daemon,
+  detailsOf,
+  NOBODY,
+  publicCopy,
+  read,
+  readByCommand,
+  wattsBySensor,
+} from '../support/powerexp.js';
 import { sleep } from '../support/processes.js';
 
 const readZones = (zones, more = {}) => read({ readers: 'rapl', 'path.sysfs': tree(zones), ...more });
@@ -64,8 +73,9 @@ test('mmio fills a gap, a disabled limit hides nothing, and other control types 
 });
 
 test('masked powercap is explained, and not shown as 0 W', async () => {
-  const report = await readZones({
-    'class/powercap/intel-rapl:0': link('devices/virtual/powercap/intel-rapl/intel-rapl:0'),
+  const report = await readByCommand({
+    readers: 'rapl',
+    'path.sysfs': tree({ 'class/powercap/intel-rapl:0': link('devices/virtual/powercap/intel-rapl/intel-rapl:0') }),
   });
   expect(report).toMatchObject({
     status: 1,

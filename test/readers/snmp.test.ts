@@ -2,7 +2,7 @@ import { expect } from 'vitest';
 import { readText, saved, tree } from '../support/files.js';
 import { freePort } from '../support/http.js';
 import { testCorpus, testWith } from '../support/needs.js';
-import { countedSensors, read, wattsBySensor } from '../support/powerexp.js';
+import { countedSensors, read, readByCommand, wattsBySensor } from '../support/powerexp.js';
 import { start, until } from '../support/processes.js';
 
 const withAgent = testWith('snmpd');
@@ -87,7 +87,7 @@ withAgent('any OID is read with a scale, over v2c or v3', async () => {
   };
   expect((await read({ ...settings, 'snmp.community-file': saved('private') })).host.power_watts).toBe(125);
   expect((await read(v3)).host.power_watts).toBe(125);
-  expect(await read({ ...v3, 'snmp.auth-password-file': saved('not-the-secret') })).toMatchObject({
+  expect(await readByCommand({ ...v3, 'snmp.auth-password-file': saved('not-the-secret') })).toMatchObject({
     status: 1,
     readers: [{ fix: expect.stringContaining('credentials') }],
   });

@@ -1,7 +1,10 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
+import { firstReading, openSession } from '../../src/cli/session.js';
+import { reportOf } from '../../src/snapshot/report.js';
 import { ROOT, scratch } from './files.js';
 import { request } from './http.js';
+import { memoryLog, settingsOf } from './in-process.js';
 import { exec, start, until } from './processes.js';
 
 export const POWEREXP = [process.execPath, join(ROOT, 'dist/powerexp.cjs')];
@@ -31,11 +34,20 @@ export function powerexp(args, { command = POWEREXP, ...options } = {}) {
   return exec([...command, ...args], options);
 }
 
-/** One reading, as the JSON of `powerexp read`. */
-export async function read(settings, options = {}) {
+/** One reading, as the JSON of `powerexp read`, with its status and output. */
+export async function readByCommand(settings, options = {}) {
   const result = await powerexp(['read', ...flags({ format: 'json', interval: '100ms', ...settings })], options);
   if (!result.stdout) throw new Error(result.stderr);
   return { ...JSON.parse(result.stdout), ...result };
+}
+
+/** The same from the same code in this process, which saves starting one. `logged` has the log's lines. */
+export async function read(settings) {
+  if (settings.replay) return readByCommand(settings);
+  const log = memoryLog();
+  const session = await openSession(settingsOf({ interval: '50ms', ...settings }), { log, prompts: false });
+  const snapshot = await firstReading(session).finally(() => session.close());
+  return { ...JSON.parse(JSON.stringify(reportOf(snapshot, undefined))), logged: log.lines };
 }
 
 export const wattsBySensor = ({ sensors }) =>

@@ -12,7 +12,7 @@ export const define: Define = (command, exit) => {
   command.action(async ({ format, capture }: { format: string; capture?: string }) => {
     const settings = settingsWith(await given(), { interval: '1s', 'log-level': 'error' });
     // No sudo prompt: the point is to show what a service would meet.
-    const session = await openSession(settings, false);
+    const session = await openSession(settings, { prompts: false });
     const stop = stopSignal();
     try {
       const diagnosis = diagnose(await firstReading(session, stop), settings);
