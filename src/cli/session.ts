@@ -2,7 +2,9 @@ import { hostname } from 'node:os';
 import { parseSettings, type Given } from '../config/load.js';
 import { loadReaders } from '../config/readers.js';
 import type { SettingKey, Settings } from '../config/schema.js';
+import type { SensorVerdict } from '../energy/amounts.js';
 import { platformAt } from '../platform/index.js';
+import { watchInventory } from '../readers/inventory.js';
 import { Monitor } from '../snapshot/monitor.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
@@ -23,11 +25,22 @@ export interface Session {
 /** A Mac's child ends only at its next write, up to five seconds later. */
 const CLOSE_SECONDS = 6;
 const FIRST_READING_SECONDS = 65;
+/** Sensors that can still get a figure by waiting. */
+const AWAITED = new Set<SensorVerdict>(['counted', 'spare', 'inside', 'unknown']);
 
 /** The settings, with a command's own defaults for those that the user left out. */
 export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, unknown>>): Settings {
   const entries = Object.entries(defaults).map(([key, value]) => [key as SettingKey, { value, origin: key }] as const);
   return parseSettings(new Map([...entries, ...given]));
+}
+
+/** Once every reader has answered, since a slow one may still bring the sensor. */
+function warnOfUnmatched(monitor: Monitor, log: Log): void {
+  const unsubscribe = monitor.subscribe(0, () => {
+    if (!monitor.sampler.isSettled()) return;
+    unsubscribe();
+    for (const warning of monitor.unmatchedAssignments()) log.warn({}, warning);
+  });
 }
 
 export interface SessionOptions {
@@ -43,7 +56,11 @@ export async function openSession(settings: Settings, options: SessionOptions = 
   } = options;
   const slowFiles = new SlowFiles();
   const readers = await loadReaders({ settings, slowFiles, interactive: prompts });
-  const monitor = new Monitor(settings, readers, systemClock(platformAt(settings['path.procfs']).sleepDetector()), log);
+  const clock = systemClock(platformAt(settings['path.procfs']).sleepDetector());
+  const monitor = new Monitor(settings, readers, clock, log, {
+    inventory: settings.replay ? undefined : watchInventory(settings, clock),
+  });
+  if (settings.assign.length > 0) warnOfUnmatched(monitor, log);
   if (settings.workloads || settings.pid.length + settings.app.length > 0) {
     monitor.addStage(
       await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),
@@ -72,14 +89,18 @@ export async function settled({ monitor }: Session, limitSeconds: number, stop?:
 /** Starts the readers and waits for one whole window of every counter. */
 export async function firstReading(session: Session, stop?: AbortSignal): Promise<Snapshot> {
   const { monitor, settings } = session;
+  const window = Math.min(1, settings.interval);
+  const startedAt = monotonicSeconds();
   monitor.start();
   await settled(session, FIRST_READING_SECONDS, stop);
-  const hasWindow = ({ sensors }: Snapshot): boolean => sensors.every(({ watts }) => watts !== undefined);
-  const window = Math.min(1, settings.interval);
+  const hasWindow = ({ sensors }: Snapshot): boolean =>
+    sensors.every(({ watts, verdict }) => watts !== undefined || !AWAITED.has(verdict));
+  // A little over, so that the sampler's own tick comes first.
+  await sleep(startedAt + 1.05 * window - monotonicSeconds(), stop);
   for (let attempt = 0; attempt < 3; attempt++) {
-    await sleep(window, stop);
     monitor.sampler.refresh(0);
-    if (hasWindow(monitor.snapshot())) break;
+    if (attempt === 2 || hasWindow(monitor.snapshot())) break;
+    await sleep(window, stop);
   }
   return monitor.snapshot();
 }
@@ -87,10 +108,15 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
 /** Why there is no host total, with the first fix that is known. */
 export function explainNoReading({
   readers,
+  sensors,
 }: {
+  readonly sensors: readonly { reader: string; device: string; verdict?: string; why?: string | null }[];
   readonly readers: readonly { name: string; state: string; message?: string | null; fix?: string | null }[];
 }): string {
   const reader = readers.find(({ state }) => state === 'blocked' || state === 'failing');
+  const doubted = sensors.find(({ verdict }) => verdict === 'set_aside');
+  if (!reader && doubted)
+    return `no power reading: ${doubted.reader} ${doubted.device} ${doubted.why}; see "powerexp doctor"`;
   if (!reader) return 'nothing measures this machine\'s power; "powerexp doctor" shows why';
   return `no power reading: ${reader.name}: ${reader.message}${reader.fix ? `. Fix: ${reader.fix}` : ''}`;
 }

@@ -60,7 +60,6 @@ export const GENERAL = {
   replay: optional(text, 'FILE', 'Read a saved capture in place of the hardware'),
   'replay-loop': related(toggle('Start the capture again when it ends'), { needs: ['replay'] }),
   assign: preset(list(assignment, 'none'), [], 'JSON...', 'Say what a sensor measures: {reader, device, domain, as}'),
-  'path.rootfs': preset(text, '/', 'DIR', 'Root under which container runtimes keep the names of workloads'),
   'path.perf': program('perf'),
   'path.trace-cmd': program('trace-cmd'),
 };

@@ -1,5 +1,5 @@
 import { addTo } from '../system/values.js';
-import type { Amount, HostTotal } from './totals.js';
+import type { Amount, HostTotal } from './amounts.js';
 
 /** The host's watts or joules, cut by how each slice is shared out. */
 export interface Pools {

@@ -1,4 +1,5 @@
 import type { Assignment } from '../config/general.js';
+import { NO_INVENTORY, type Inventory } from '../readers/inventory.js';
 import {
   declaredRole,
   fault,
@@ -8,29 +9,44 @@ import {
   type Role,
   type Sensor,
 } from '../readers/reading.js';
-import type { Sink } from '../sampler/sink.js';
+import type { CpuCover, Sink } from '../sampler/sink.js';
 import type { Log } from '../system/log.js';
 import { cleanLabel } from '../system/text.js';
+import type { HostTotal, SensorAmount, SensorVerdict } from './amounts.js';
+import { WHY_SET_ASIDE, type SetAsideReason } from './belief.js';
 import { Host } from './host.js';
-import type { HostTotal, SensorAmount } from './totals.js';
+import { standingOf } from './standing.js';
+import { totalOf } from './total.js';
 import { Track } from './track.js';
+import type { WallLine } from './wall-line.js';
 
 /** A tool that prints ever new device names must not fill the memory. */
 const MAX_SENSORS = 4096;
+
+export interface LedgerOptions {
+  /** Power from a counter is a mean over at least this. */
+  readonly windowSeconds: number;
+  readonly assignments: readonly Assignment[];
+  readonly log: Log;
+  /** The hardware that is present. */
+  readonly inventory?: () => Inventory;
+  readonly wallLine?: WallLine;
+}
+
+const matches = (rule: Assignment, { reader, device, domain }: Track): boolean =>
+  rule.reader === reader && (rule.device ?? device) === device && (rule.domain ?? domain) === domain;
 
 /** Keeps every sensor's energy, and the host's. It does no I/O and is told the time. */
 export class Ledger implements Sink {
   private readonly tracks = new Map<string, Track>();
   private readonly known = new WeakMap<Sensor, Track>();
   private readonly host: Host;
+  private readonly announced = new Map<Track, SetAsideReason>();
+  /** Set by whoever knows the CPU's load. */
+  isCpuBusy = false;
 
-  /** Power from a counter is a mean over at least `windowSeconds`. */
-  constructor(
-    private readonly windowSeconds: number,
-    private readonly assignments: readonly Assignment[],
-    log: Log,
-  ) {
-    this.host = new Host(windowSeconds, log);
+  constructor(private readonly options: LedgerOptions) {
+    this.host = new Host(options.windowSeconds, options.wallLine);
   }
 
   record(reader: ReaderName, readings: readonly PowerReading[], now: number, periodSeconds: number): Fault[] {
@@ -47,7 +63,8 @@ export class Ledger implements Sink {
         );
         continue;
       }
-      const step = track.take(reading, now, periodSeconds);
+      if (track.hasNoNews(reading, now)) continue;
+      const step = track.take(reading, now, periodSeconds, this.isCpuBusy);
       if (step === 'implausible') {
         const name = `${track.device} ${track.domain}`;
         faults.push(
@@ -58,7 +75,7 @@ export class Ledger implements Sink {
           ),
         );
       }
-      if (step !== 'implausible' || reading.kind === 'counter')
+      if (step !== 'implausible' || reading.kind === 'counter' || track.belief.reason)
         this.host.take(track, step === 'implausible' ? undefined : step, now);
     }
     this.host.settle(now);
@@ -67,25 +84,62 @@ export class Ledger implements Sink {
 
   expire(reader: ReaderName): void {
     for (const track of this.tracks.values()) if (track.reader === reader) track.expire();
+    this.host.interrupt(reader);
   }
 
   forgetBaselines(): void {
     for (const track of this.tracks.values()) track.forgetBaseline();
+    this.host.interrupt();
   }
 
-  measuresCpu(): boolean {
-    return this.host.measuresCpu();
+  cpuCover(now: number): CpuCover {
+    return this.host.roster.cpuCover(now);
+  }
+
+  /** The user's rules that no sensor has met so far. */
+  unmatched(): Assignment[] {
+    const tracks = [...this.tracks.values()];
+    return this.options.assignments.filter((rule) => !tracks.some((track) => matches(rule, track)));
   }
 
   totals(now: number): { host: HostTotal; sensors: SensorAmount[] } {
-    const { host, counted } = this.host.total(now);
+    const { total, counted } = totalOf(this.host, this.options.inventory?.() ?? NO_INVENTORY, now);
     const sensors: SensorAmount[] = [];
     for (const track of this.tracks.values()) {
-      const { reader, device, domain, joules } = track;
-      if (track.hasCounted)
-        sensors.push({ reader, device, domain, joules, watts: track.wattsAt(now), counted: counted.get(track) });
+      const { reader, device, domain, joules, hasCounted: hasFigures } = track;
+      const { verdict, why, setAside } = standingOf(track, this.host.roster, counted, now);
+      this.announce(track, setAside, verdict);
+      if (hasFigures || setAside)
+        sensors.push({
+          reader,
+          device,
+          domain,
+          joules,
+          watts: track.wattsAt(now),
+          counted: counted.get(track),
+          hasFigures,
+          verdict,
+          why,
+          setAside,
+        });
     }
-    return { host, sensors };
+    return { host: total, sensors };
+  }
+
+  /** Mains is no fault, and the member that leaves a sum partial has its reader's line. */
+  private announce(track: Track, setAside: SetAsideReason | undefined, verdict: SensorVerdict): void {
+    const { reader, device, domain } = track;
+    const known = this.announced.get(track);
+    if (setAside && setAside !== known && setAside !== 'on_mains' && setAside !== 'partial') {
+      this.announced.set(track, setAside);
+      this.options.log.warn(
+        { reader, reason: setAside },
+        `${reader} ${device} ${domain} ${WHY_SET_ASIDE[setAside]}, so it is left out of the total`,
+      );
+    } else if (known && (verdict === 'counted' || verdict === 'spare')) {
+      this.announced.delete(track);
+      this.options.log.info({ reader }, `${reader} ${device} ${domain} is believed again`);
+    }
   }
 
   private trackOf(reader: ReaderName, sensor: Sensor): Track | undefined {
@@ -94,17 +148,17 @@ export class Ledger implements Sink {
     let track = this.tracks.get(key);
     if (!track) {
       if (this.tracks.size >= MAX_SENSORS) return undefined;
-      this.tracks.set(key, (track = new Track(reader, device, domain, this.windowSeconds)));
+      this.tracks.set(key, (track = new Track(reader, device, domain, sensor, this.options.windowSeconds)));
     }
+    track.sensor = sensor;
     track.role ??= this.roleOf(track, sensor, key);
     this.known.set(sensor, track);
     return track;
   }
 
-  private roleOf({ reader, device, domain }: Track, { role }: Sensor, key: string): Role | undefined {
-    const assigned = this.assignments.find(
-      (rule) => rule.reader === reader && (rule.device ?? device) === device && (rule.domain ?? domain) === domain,
-    );
+  private roleOf(track: Track, { role }: Sensor, key: string): Role | undefined {
+    const assigned = this.options.assignments.find((rule) => matches(rule, track));
+    track.isAssigned = assigned !== undefined;
     if (!assigned) return role;
     // Saying of a known part what it already is must not make it count a second time.
     if (role?.kind === 'part' && role.component === assigned.as) return role;

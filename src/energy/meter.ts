@@ -1,34 +1,33 @@
-import type { MeterRole, MeterTrust } from '../readers/reading.js';
+import type { MeterRole } from '../readers/reading.js';
+import { lifetimeOf } from '../sampler/sink.js';
 import { sum } from '../system/values.js';
+import { Belief, findingOfMeter } from './belief.js';
 import { RateWindow } from './rate-window.js';
-import type { Step, Track } from './track.js';
+import { Track, type Step } from './track.js';
 
-/** How long each kind may trail the components after a change in load without being wrong. */
-const LAG_SECONDS: Record<MeterTrust, number> = {
-  declared: 30,
-  bmc: 150,
-  board: 10,
-  battery: 150,
-  psys: 0,
-  model: 150,
-};
-const WINDOWS_TO_JUDGE = 5;
-/** No meter is more exact than this. */
-const TOLERANCE = 0.98;
+/** A member that has missed this many of its turns, while another was heard, has been taken out. */
+const TURNS_TO_LEAVE = 1.5;
+
+interface Window {
+  readonly at: number;
+  readonly partsJoules: number;
+  /** The sum and the number of members at its start. Undefined where the first reading carries its own window. */
+  readonly members: number | undefined;
+  watts: number | undefined;
+}
 
 /** A whole-machine meter: one sensor, or several that are summed. It measures what the components leave out. */
 export class Meter {
   readonly tracks: Track[] = [];
-  /** It keeps reading below the components, so it does not measure the whole machine. */
-  isSetAside = false;
+  readonly belief = new Belief();
   /** The components' mean over the meter's latest window. */
   partsWatts: number | undefined;
+  private readonly heard = new Set<Track>();
   private readonly stepped = new Set<Track>();
   private meteredJoules = 0;
-  private opened: { readonly at: number; readonly partsJoules: number } | undefined;
+  private opened: Window | undefined;
   /** Energy that the components have shown and a lagging meter has not yet. */
   private owed = 0;
-  private contrary: { readonly since: number; windows: number } | undefined;
   private readonly partsWindow: RateWindow;
 
   constructor(
@@ -38,56 +37,111 @@ export class Meter {
     this.partsWindow = new RateWindow(windowSeconds);
   }
 
-  isDormant(now: number): boolean {
-    return this.tracks.every((track) => track.isDormant(now));
+  get hasSpoken(): boolean {
+    return this.tracks.some(({ hasCounted }) => hasCounted);
   }
 
-  /** Undefined unless every sensor that should speak does: a part of a sum is not the machine's draw. */
+  isResting(now: number): boolean {
+    return this.membersAt(now).length === 0;
+  }
+
+  /** Undefined unless every member speaks: a part of a sum is not the machine's draw. */
   wattsAt(now: number): number | undefined {
-    const watts = this.tracks.filter((track) => !track.isDormant(now)).map((track) => track.wattsAt(now));
-    return watts.length > 0 && watts.every((value) => value !== undefined) ? sum(watts) : undefined;
+    const members = this.membersAt(now);
+    const watts = members.map((track) => track.wattsAt(now));
+    return this.isWhole(members, now) && watts.every((value) => value !== undefined) ? sum(watts) : undefined;
   }
 
-  /** An undefined step is a gap, and what was gathered before it cannot be compared with the components. */
+  /** Whether some members speak and others do not. */
+  isPartial(now: number): boolean {
+    const members = this.membersAt(now);
+    return !this.isWhole(members, now) && members.some((track) => track.isBelieved(now));
+  }
+
+  /** Those that carry the machine at present. */
+  membersAt(now: number): Track[] {
+    const { tracks, role } = this;
+    const heardAt = role.mayLeave ? Math.max(...tracks.map((track) => track.heardAt)) : -Infinity;
+    return tracks.filter(
+      (track) => !track.isResting(now) && heardAt - track.heardAt <= TURNS_TO_LEAVE * track.periodSeconds,
+    );
+  }
+
   take(track: Track, step: Step | undefined): void {
-    if (!step) return void (this.opened = undefined);
+    this.heard.add(track);
+    if (!step || track.belief.reason) return;
     this.meteredJoules += step.joules;
     this.stepped.add(track);
   }
 
-  /** Closes the window if every sensor has reported, and returns the energy in it that no component accounts for. */
-  settle(now: number, partsJoules: number): Step | undefined {
-    const { opened, meteredJoules } = this;
-    const speaking = this.tracks.filter((track) => !track.isDormant(now));
-    const isWhole = speaking.every((track) => track.isLive(now));
-    if (opened && isWhole && !speaking.every((track) => this.stepped.has(track))) return undefined;
-    this.stepped.clear();
-    this.meteredJoules = 0;
-    this.opened = isWhole && speaking.length > 0 ? { at: now, partsJoules } : undefined;
-    if (!opened) this.partsWindow.clear();
-    this.partsWatts = this.partsWindow.add(now, partsJoules);
-    if (!opened || !isWhole) return undefined;
-    this.judge(now);
-    const balance = meteredJoules - (partsJoules - opened.partsJoules) - this.owed;
-    this.owed = this.isSetAside ? 0 : Math.max(0, -balance);
-    return { joules: Math.max(0, balance), seconds: now - opened.at };
+  /** Nothing is known of the time since the last reading. */
+  interrupt(): void {
+    if (this.opened) this.opened.watts = undefined;
   }
 
   /** For a meter whose first reading carries its own window. */
   openIfClosed(at: number, partsJoules: number): void {
     if (this.opened) return;
-    this.opened = { at, partsJoules };
+    this.opened = { at, partsJoules, members: undefined, watts: undefined };
     this.partsWindow.clear();
   }
 
-  private judge(now: number): void {
+  /** Closes the window if every member has reported, and returns the energy in it that no component accounts for. */
+  settle(now: number, partsJoules: number, partsWatts: number | undefined): Step | undefined {
+    const { opened } = this;
+    const members = this.membersAt(now);
+    const isWhole = this.isWhole(members, now);
+    if (opened && isWhole && !members.every((track) => this.heard.has(track))) return undefined;
     const watts = this.wattsAt(now);
-    if (watts === undefined || this.partsWatts === undefined) return;
-    const readsBelow = watts < TOLERANCE * this.partsWatts;
-    if (readsBelow === this.isSetAside) return void (this.contrary = undefined);
-    this.contrary ??= { since: now, windows: 0 };
-    if (++this.contrary.windows < WINDOWS_TO_JUDGE || now - this.contrary.since < LAG_SECONDS[this.role.trust]) return;
-    this.isSetAside = readsBelow;
-    this.contrary = undefined;
+    const metered = opened && isWhole ? this.joulesIn(opened, members, watts, now) : undefined;
+    this.heard.clear();
+    this.stepped.clear();
+    this.meteredJoules = 0;
+    this.opened = isWhole ? { at: now, partsJoules, members: members.length, watts } : undefined;
+    if (metered === undefined) this.partsWindow.clear();
+    const windowWatts = this.partsWindow.add(now, partsJoules);
+    this.partsWatts = partsWatts === undefined ? undefined : windowWatts;
+    this.judge(now, this.partsWatts ?? partsWatts);
+    if (!opened || metered === undefined) return undefined;
+    const balance = metered - (partsJoules - opened.partsJoules) - this.owed;
+    this.owed = this.belief.reason ? 0 : Math.max(0, -balance);
+    return { joules: Math.max(0, balance), seconds: now - opened.at };
+  }
+
+  /** A component has given its first figure, which the meter has never been held against. */
+  meetPart(now: number, partsWatts: number | undefined): void {
+    this.belief.retry();
+    this.partsWatts = undefined;
+    this.partsWindow.clear();
+    this.judge(now, partsWatts);
+  }
+
+  private isWhole(members: readonly Track[], now: number): boolean {
+    const expected = Math.max(...this.tracks.map(({ role }) => (role?.kind === 'meter' && role.members) || 1));
+    return this.tracks.length >= expected && members.length > 0 && members.every((track) => track.isBelieved(now));
+  }
+
+  /** Where a member rested, left or joined, the others' own steps are not the whole, and the sum itself is integrated. */
+  private joulesIn(
+    opened: Window,
+    members: readonly Track[],
+    watts: number | undefined,
+    now: number,
+  ): number | undefined {
+    const isSteady =
+      this.stepped.size === members.length &&
+      (opened.members ?? members.length) === members.length &&
+      members.every((track) => this.stepped.has(track));
+    if (isSteady) return this.meteredJoules;
+    const seconds = now - opened.at;
+    const isUnbroken = members.every(({ periodSeconds }) => seconds <= lifetimeOf(periodSeconds));
+    return isUnbroken && opened.watts !== undefined && watts !== undefined
+      ? ((opened.watts + watts) / 2) * seconds
+      : undefined;
+  }
+
+  private judge(now: number, partsWatts: number | undefined): void {
+    const watts = this.wattsAt(now);
+    if (watts !== undefined) this.belief.weigh(findingOfMeter(watts, partsWatts, this.role), now);
   }
 }

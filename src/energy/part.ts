@@ -22,25 +22,30 @@ export class Part {
   }
 
   best(now: number): Track | undefined {
-    return this.tracks.find((track) => track.isLive(now));
+    return this.tracks.find((track) => track.isBelieved(now));
   }
 
   wattsAt(now: number): number | undefined {
-    return this.tracks.find((track) => track.wattsAt(now) !== undefined)?.wattsAt(now);
+    return this.tracks.find((track) => track.isBelieved(now) && track.wattsAt(now) !== undefined)?.wattsAt(now);
   }
 
   isMissing(now: number): boolean {
-    return this.wattsAt(now) === undefined && !this.tracks.some((track) => track.isDormant(now));
+    return this.wattsAt(now) === undefined && !this.tracks.some((track) => track.isResting(now));
+  }
+
+  get hasWorked(): boolean {
+    return this.tracks.some(({ belief }) => belief.hasWorked);
   }
 
   /** Returns the joules that count, or undefined if another sensor is doing the counting. */
   book(track: Track, step: Step, now: number): number | undefined {
     const { owner, tracks, reserve, bookedUntil } = this;
+    if (track.belief.reason) return undefined;
     const joules =
       track === owner
         ? step.joules
         : (reserve.get(track) ?? 0) + step.joules * shareAfter(bookedUntil, now, step.seconds);
-    if (owner && track !== owner && owner.isLive(now)) {
+    if (owner && track !== owner && owner.isBelieved(now)) {
       // A better sensor takes over only with a step that leaves no gap.
       const takesOver =
         tracks.indexOf(track) < tracks.indexOf(owner) && now - step.seconds <= bookedUntil + SAME_MOMENT_SECONDS;
@@ -55,7 +60,7 @@ export class Part {
 
   /** The energy up to this instant, with the time since the last reading filled in. Only for comparing with a meter. */
   joulesBy(now: number): number {
-    const watts = this.owner?.wattsAt(now) ?? 0;
+    const watts = this.owner?.isBelieved(now) ? (this.owner.wattsAt(now) ?? 0) : 0;
     return watts > 0 ? this.joules + watts * (now - this.bookedUntil) : this.joules;
   }
 }

@@ -1,5 +1,6 @@
-import type { PowerReading, ReaderName, Role } from '../readers/reading.js';
+import type { PowerReading, ReaderName, Role, Sensor } from '../readers/reading.js';
 import { lifetimeOf } from '../sampler/sink.js';
+import { Belief, findingOf, IMPOSSIBLE, isImpossible, leastWatts, type SetAsideReason } from './belief.js';
 import { counterJoules } from './counter.js';
 import { RateWindow } from './rate-window.js';
 
@@ -10,17 +11,24 @@ export interface Step {
 }
 
 const DEFAULT_MAX_WATTS = 1e6;
+/** Some counters move in batches, up to 2.2 s apart. One that has stood for less than this has no news. */
+const COUNTER_PAUSE_SECONDS = 3;
+const NO_CIRCUMSTANCES: Circumstances = {};
 
 /** One sensor's history: turns any kind of reading into watts now and a counter that only rises. */
 export class Track {
   joules = 0;
   role: Role | undefined;
+  /** Whether the user said what it measures. */
+  isAssigned = false;
   periodSeconds = 0;
-  /** False for a sensor that has only ever been dormant. */
+  heardAt = -Infinity;
+  /** False for a sensor that has never given a figure. */
   hasCounted = false;
+  readonly belief = new Belief();
   private watts: number | undefined;
   private peakWatts: number | undefined;
-  private dormant = false;
+  private state: 'live' | 'dormant' | 'silent' = 'silent';
   private goodUntil = -Infinity;
   private last: { readonly at: number; readonly value: number; readonly kind: PowerReading['kind'] } | undefined;
   private readonly window: RateWindow;
@@ -29,38 +37,70 @@ export class Track {
     readonly reader: ReaderName,
     readonly device: string,
     readonly domain: string,
+    public sensor: Sensor,
     windowSeconds: number,
   ) {
     this.window = new RateWindow(windowSeconds);
   }
 
   isLive(now: number): boolean {
-    return now <= this.goodUntil && !this.dormant;
+    return now <= this.goodUntil && this.state === 'live';
   }
 
-  isDormant(now: number): boolean {
-    return now <= this.goodUntil && this.dormant;
+  isBelieved(now: number): boolean {
+    return this.isLive(now) && !this.belief.reason;
   }
 
+  /** Rightly no part of the total for now. */
+  isResting(now: number): boolean {
+    return now <= this.goodUntil && (this.state === 'dormant' || this.belief.reason === 'on_mains');
+  }
+
+  /** Why it is not believed, while it is still heard from. */
+  doubtAt(now: number): SetAsideReason | undefined {
+    return now <= this.goodUntil && this.state !== 'dormant' ? this.belief.reason : undefined;
+  }
+
+  /** What it reads, believed or not. */
   wattsAt(now: number): number | undefined {
     return this.isLive(now) ? this.watts : undefined;
   }
 
+  /** Whether the reading is a counter's that has only paused. The next one that moves covers the time since. */
+  hasNoNews(reading: PowerReading, now: number): boolean {
+    if (reading.kind !== 'counter' || reading.microjoules !== this.last?.value || !this.watts) return false;
+    const mustMove = this.role?.kind === 'meter' || leastWatts(reading.sensor, this.role) > 0;
+    if (!mustMove || !this.isLive(now) || now - this.last.at >= COUNTER_PAUSE_SECONDS) return false;
+    this.hear(now, this.periodSeconds);
+    return true;
+  }
+
   /** Returns the energy that the reading adds; undefined if it only sets a baseline. */
-  take(reading: PowerReading, now: number, periodSeconds: number): Step | undefined | 'implausible' {
+  take(
+    reading: PowerReading,
+    now: number,
+    periodSeconds: number,
+    isCpuBusy: boolean,
+  ): Step | undefined | 'implausible' {
     const afterGap = !this.isLive(now);
     const result = this.stepOf(reading, now, afterGap);
-    if (result === 'implausible' && reading.kind !== 'counter') return result;
-    this.dormant = reading.kind === 'dormant';
-    this.hasCounted ||= !this.dormant;
-    this.periodSeconds = periodSeconds;
-    this.goodUntil = now + lifetimeOf(periodSeconds);
+    if (result === 'implausible' && reading.kind !== 'counter') {
+      this.belief.weigh(IMPOSSIBLE, now);
+      if (!this.belief.reason) return result;
+      this.state = 'silent';
+      this.hear(now, periodSeconds);
+      return result;
+    }
+    this.state = reading.kind === 'dormant' || reading.kind === 'silent' ? reading.kind : 'live';
+    this.hasCounted ||= this.state === 'live';
+    this.hear(now, periodSeconds);
     if (typeof result === 'object') this.joules += result.joules;
     if (reading.kind === 'counter') {
       if (typeof result !== 'object' || afterGap) this.window.clear();
       this.watts = this.window.add(now, this.joules);
       if (this.watts !== undefined) this.peakWatts = Math.max(this.peakWatts ?? 0, this.watts);
     }
+    if (this.state === 'live' && this.watts !== undefined && this.role) this.judge(reading, this.watts, isCpuBusy, now);
     return result;
   }
 
@@ -74,10 +114,27 @@ export class Track {
     this.watts = undefined;
   }
 
+  private hear(now: number, periodSeconds: number): void {
+    this.heardAt = now;
+    this.periodSeconds = periodSeconds;
+    this.goodUntil = now + lifetimeOf(periodSeconds);
+  }
+
+  private judge(reading: PowerReading, watts: number, isCpuBusy: boolean, now: number): void {
+    const { role } = this;
+    // A CPU whose sensor can truly read 0 is held to its load instead.
+    const followsLoad = role?.kind === 'part' && role.component === 'cpu' && reading.sensor.restsAtZero;
+    const circumstances = followsLoad
+      ? { isBusy: isCpuBusy }
+      : (reading.kind === 'power' && reading.circumstances) || NO_CIRCUMSTANCES;
+    this.belief.weigh(findingOf(watts, followsLoad ? 0 : leastWatts(reading.sensor, role), circumstances), now);
+  }
+
   private stepOf(reading: PowerReading, now: number, afterGap: boolean): Step | undefined | 'implausible' {
     const maxWatts = reading.sensor.maxWatts ?? DEFAULT_MAX_WATTS;
     const last = this.last?.kind === reading.kind ? this.last : undefined;
     const seconds = now - (last?.at ?? now);
+    if (reading.kind === 'silent') return undefined;
     if (reading.kind === 'dormant') {
       this.forgetBaseline();
       return undefined;
@@ -100,6 +157,7 @@ export class Track {
     }
     const watts = reading.kind === 'power' ? reading.watts : reading.joules / reading.seconds;
     if (!(watts >= 0 && watts <= maxWatts)) return 'implausible';
+    if (reading.kind === 'power' && isImpossible(watts, reading.circumstances)) return 'implausible';
     if (reading.kind === 'energy' && !(reading.joules >= 0 && reading.seconds > 0 && reading.seconds < Infinity))
       return 'implausible';
     this.watts = watts;

@@ -48,6 +48,11 @@ export const SENSOR = pair(
   'reader device domain',
   'one raw sensor. Sensors overlap (a package holds its cores): do not sum them.',
 );
+export const SET_ASIDE = gauge(
+  'sensor_set_aside',
+  'reader device domain reason',
+  '1 while a sensor that would count is not believed.',
+);
 export const METER_RATIO = gauge(
   'meter_agreement_ratio',
   'reader device reference',
@@ -90,6 +95,11 @@ export const DETAILS: Readonly<Record<Quantity, Family>> = {
     'cpu_idle_state_seconds',
     'device state',
     'Time in an idle state, as a mean over the CPUs of a package or cluster.',
+  ),
+  packageIdleShare: gauge(
+    'cpu_package_idle_state_ratio',
+    'device state',
+    'Share of the time since the previous scrape that a package spent in a C-state (--msr.c-states).',
   ),
   cpuThrottles: counter('cpu_throttles', 'device scope', 'Thermal throttling events.'),
   contextSwitches: counter('cpu_context_switches', '', 'Context switches since boot.'),

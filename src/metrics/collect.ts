@@ -1,4 +1,4 @@
-import type { Amount } from '../energy/totals.js';
+import type { Amount } from '../energy/amounts.js';
 import { platform } from '../platform/index.js';
 import { FAULT_REASONS } from '../readers/reading.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
@@ -64,7 +64,11 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   for (const entry of snapshot.workloads ?? []) addPair(metrics.WORKLOAD, entry, [entry.kind, entry.name]);
   for (const entry of snapshot.targets ?? []) addPair(metrics.TARGET, entry, [entry.target]);
   add(metrics.IDLE_BASELINE, snapshot.idleWatts);
-  for (const entry of snapshot.sensors) addPair(metrics.SENSOR, entry, [entry.reader, entry.device, entry.domain]);
+  for (const entry of snapshot.sensors) {
+    const labels = [entry.reader, entry.device, entry.domain];
+    if (entry.hasFigures) addPair(metrics.SENSOR, entry, labels);
+    if (entry.setAside) add(metrics.SET_ASIDE, 1, [...labels, entry.setAside]);
+  }
   for (const { reader, device, reference, ratio } of host.ratios)
     add(metrics.METER_RATIO, ratio, [reader, device, reference]);
   for (const { series, value } of snapshot.details) add(metrics.DETAILS[series.quantity], value, series.values);

@@ -18,6 +18,10 @@ export interface PartRole {
   readonly hardware: string;
   readonly rank: number;
   readonly estimated?: boolean;
+  /** The CPU socket or the PCI address that it covers, by which the total is checked against the hardware present. */
+  readonly place?: string;
+  /** It overlaps other readers' parts in an unknown way, so it counts only where none of them covers its component. */
+  readonly isFallback?: boolean;
 }
 
 /** The whole machine. Sensors of one reader with the same `group` are summed. */
@@ -26,10 +30,22 @@ export interface MeterRole {
   readonly trust: MeterTrust;
   readonly coverage: Exclude<Coverage, 'components'>;
   readonly group: string;
+  /** How many sensors make the whole sum, where that is known beforehand. */
+  readonly members?: number;
+  /** Like a battery or a supply, a member may be taken out, and the rest then carry the machine. */
+  readonly mayLeave?: boolean;
   readonly estimated?: boolean;
 }
 
 export type Role = PartRole | MeterRole;
+
+export interface ModelFacts {
+  /** What it is a model of, in words. */
+  readonly description: string;
+  readonly idleWatts: number;
+  /** The median error on measured machines, as a ratio, where that is known. */
+  readonly typicalError?: number;
+}
 
 /** A source of power figures. Without a role it is exported and stays out of the total. */
 export interface Sensor {
@@ -38,6 +54,25 @@ export interface Sensor {
   readonly role?: Role;
   /** Anything above this is a fault of the sensor. */
   readonly maxWatts?: number;
+  /** The least that its hardware draws while it runs, where that is not the usual for its role. */
+  readonly minWatts?: number;
+  /** It is a CPU's, and reads a true 0 while that CPU is idle. */
+  readonly restsAtZero?: boolean;
+  /** For one without a role: what holds it already, as in "the package". */
+  readonly inside?: string;
+  /** For an estimate: what is known of its model. */
+  readonly model?: ModelFacts;
+  /** For one without a role: why it is no part of this machine's draw. */
+  readonly apart?: string;
+}
+
+/** What a reader knows of the circumstances of a reading, for judging it. */
+export interface Circumstances {
+  readonly limitWatts?: number;
+  /** Whether the hardware was at work. */
+  readonly isBusy?: boolean;
+  /** For a battery: another supply feeds the machine too. */
+  readonly isOnMains?: boolean;
 }
 
 /** What a reader can report besides power, each in its base unit. */
@@ -57,6 +92,7 @@ export type Quantity =
   | 'cpuUtilisation'
   | 'cpuFrequency'
   | 'cpuIdleTime'
+  | 'packageIdleShare'
   | 'cpuThrottles'
   | 'contextSwitches'
   | 'interrupts';
@@ -92,16 +128,22 @@ export interface Fault extends Problem {
 }
 
 export type PowerReading =
-  | { readonly kind: 'power'; readonly sensor: Sensor; readonly watts: number }
+  | { readonly kind: 'power'; readonly sensor: Sensor; readonly watts: number; readonly circumstances?: Circumstances }
   | { readonly kind: 'energy'; readonly sensor: Sensor; readonly joules: number; readonly seconds: number }
   | { readonly kind: 'counter'; readonly sensor: Sensor; readonly microjoules: number; readonly range?: number }
   /** Rightly silent, as a sleeping GPU or a battery on mains is. The total stays complete. */
-  | { readonly kind: 'dormant'; readonly sensor: Sensor };
+  | { readonly kind: 'dormant'; readonly sensor: Sensor }
+  /** The hardware is there and gives no figure, so a total that needs it is not complete. */
+  | { readonly kind: 'silent'; readonly sensor: Sensor };
 
 export type Reading = PowerReading | Detail | Fault;
 
 export function part(component: PartRole['component'], hardware: string, rank = 0): PartRole {
   return { kind: 'part', component, hardware, rank };
+}
+
+export function socketPart(socket: string | number, rank = 0): PartRole {
+  return { ...part('cpu', `cpu:${socket}`, rank), place: String(socket) };
 }
 
 export function meter(trust: MeterTrust, coverage: MeterRole['coverage'], group: string = trust): MeterRole {
@@ -111,7 +153,8 @@ export function meter(trust: MeterTrust, coverage: MeterRole['coverage'], group:
 /** The role that a user's word for a sensor stands for. */
 export function declaredRole(meaning: Meaning, hardware: string): Role | undefined {
   if (meaning === 'none') return undefined;
-  return meaning === 'host' ? meter('declared', 'wall') : part(meaning, hardware);
+  if (meaning === 'system') return meter('declared', 'system', 'system');
+  return meaning === 'host' || meaning === 'wall' ? meter('declared', 'wall') : part(meaning, hardware);
 }
 
 export function series(quantity: Quantity, rawLabels: Record<string, string>): Series {
@@ -125,8 +168,17 @@ export function detail(quantity: Quantity, labels: Record<string, string>, value
   return value === undefined ? [] : [{ kind: 'detail', series: series(quantity, labels), value }];
 }
 
-export function power(sensor: Sensor, watts: number | undefined): PowerReading[] {
-  return watts === undefined ? [] : [{ kind: 'power', sensor, watts }];
+export function power(sensor: Sensor, watts: number | undefined, circumstances?: Circumstances): PowerReading[] {
+  return watts === undefined ? [] : [{ kind: 'power', sensor, watts, circumstances }];
+}
+
+/** The same for hardware that is known to be there. */
+export function powerOrSilence(
+  sensor: Sensor,
+  watts: number | undefined,
+  circumstances?: Circumstances,
+): PowerReading[] {
+  return watts === undefined ? [{ kind: 'silent', sensor }] : power(sensor, watts, circumstances);
 }
 
 export function fault(subject: string, reason: FaultReason, message: string, fix?: string): Fault {

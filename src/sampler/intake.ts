@@ -49,7 +49,10 @@ export class Intake {
 
     const [firstFault] = faults;
     // An empty answer is an answer, as from a ratio that needs two readings.
-    if (details.length + powers.length > refused.length || (!firstFault && lane !== 'stream' && lane !== 'power')) {
+    if (
+      details.length + powers.filter(({ kind }) => kind !== 'silent').length > refused.length ||
+      (!firstFault && lane !== 'stream' && lane !== 'power')
+    ) {
       this.lanesWithValues.add(faultLane);
       this.health.working(this.clock.unix());
     } else if (firstFault) {

@@ -100,6 +100,7 @@ export class Sampler implements Schedule {
     this.refreshedAt = now;
     this.readAll(everything);
     this.options.onRead(false);
+    this.chooseStandIn();
   }
 
   /** `refresh` for a scrape. Unless something needs an even pace, it also takes the place of the timer's next tick. */
@@ -145,9 +146,10 @@ export class Sampler implements Schedule {
     const starting = this.running.filter(({ hasAnswered }) => !hasAnswered);
     const mayWait = this.clock.now() - this.startedAt < NEARLY * STAND_IN_WAIT_SECONDS;
     if (starting.some(({ reader }) => reader.standIn || mayWait)) return;
+    const cover = this.sink.cpuCover(this.clock.now());
+    if (cover === 'pending' && mayWait) return;
     const isCovered =
-      this.sink.measuresCpu() ||
-      this.running.some(({ reader, health }) => reader.standIn && health.state === 'working');
+      cover === 'measured' || this.running.some(({ reader, health }) => reader.standIn && health.state === 'working');
     this.waitingStandIns = isCovered ? [] : rest;
     if (!isCovered) this.launch(next);
   }

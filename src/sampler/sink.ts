@@ -1,5 +1,8 @@
 import type { Fault, PowerReading, ReaderName } from '../readers/reading.js';
 
+/** Whether a sensor covers the CPU or the whole machine, so that no model is needed. A counter is pending for its first window. */
+export type CpuCover = 'measured' | 'pending' | 'none';
+
 /** Where the sampler sends power readings. */
 export interface Sink {
   /** Takes one batch, which is good for three of its periods, and returns the readings that it refused. */
@@ -8,8 +11,7 @@ export interface Sink {
   expire(reader: ReaderName): void;
   /** The machine slept, so nothing can be said of the time since each sensor's last reading. */
   forgetBaselines(): void;
-  /** Whether a real sensor covers the CPU or the whole machine, so that no model is needed. */
-  measuresCpu(): boolean;
+  cpuCover(now: number): CpuCover;
 }
 
 /** How long a reading holds. */

@@ -5,7 +5,7 @@ import { duration, oneOf, text } from './types.js';
 
 export const SYSFS = '/sys';
 
-export const meaning = oneOf(['host', 'cpu', 'gpu', 'ane', 'dram', 'none']);
+export const meaning = oneOf(['host', 'wall', 'system', 'cpu', 'gpu', 'ane', 'dram', 'none']);
 export type Meaning = z.output<typeof meaning>;
 
 /** The settings that every reader may use. */
@@ -13,6 +13,7 @@ export const COMMON = {
   interval: preset(duration('20ms', '1h'), '5s', 'DURATION', 'Background sampling period'),
   'path.sysfs': preset(text, SYSFS, 'DIR', 'Root of sysfs'),
   'path.procfs': preset(text, PROCFS, 'DIR', 'Root of procfs'),
+  'path.rootfs': preset(text, '/', 'DIR', "Root of /dev, and of container runtimes' files with the names of workloads"),
 };
 
 /** What a reader sees: the common settings, `--readers`, and its own. */

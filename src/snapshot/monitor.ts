@@ -1,6 +1,6 @@
 import type { Settings } from '../config/schema.js';
-import { Ledger } from '../energy/ledger.js';
-import type { HostTotal } from '../energy/totals.js';
+import type { HostTotal } from '../energy/amounts.js';
+import { Ledger, type LedgerOptions } from '../energy/ledger.js';
 import { utilisation } from '../platform/cpu-times.js';
 import { platformAt } from '../platform/index.js';
 import type { CpuTimes, CpuTimesSource } from '../platform/platform.js';
@@ -18,6 +18,13 @@ export interface Stage {
   extend(host: HostTotal, now: number): Extras;
   close?(): void;
 }
+
+export interface MonitorOptions extends Pick<LedgerOptions, 'inventory' | 'wallLine'> {
+  readonly random?: () => number;
+}
+
+/** From this share of all CPUs on, no processor draws nothing. */
+const BUSY_SHARE = 0.05;
 
 interface Subscriber {
   readonly period: number;
@@ -46,10 +53,16 @@ export class Monitor {
     readers: readonly NamedReader[],
     private readonly clock: Clock,
     private readonly log: Log,
-    random?: () => number,
+    { random, inventory, wallLine }: MonitorOptions = {},
   ) {
     this.windowSeconds = Math.min(1, settings.interval);
-    this.ledger = new Ledger(this.windowSeconds, settings.assign, log);
+    this.ledger = new Ledger({
+      windowSeconds: this.windowSeconds,
+      assignments: settings.assign,
+      log,
+      inventory,
+      wallLine,
+    });
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.sampler = new Sampler({
       readers,
@@ -85,6 +98,18 @@ export class Monitor {
   /** Calls back at each interval. While there is such a subscriber, scrapes do not shift the timer. */
   subscribeEvenly(listener: (sample: Sample) => void): () => void {
     return this.add({ period: this.settings.interval, isEven: true, listener, dueAt: -Infinity });
+  }
+
+  /** A warning for each `assign` rule that no sensor has met. */
+  unmatchedAssignments(): string[] {
+    const { sensors } = this.sample();
+    return this.ledger.unmatched().map((rule) => {
+      const own = sensors.filter(({ reader }) => reader === rule.reader);
+      const names = (own.length > 0 ? own : sensors)
+        .slice(0, 20)
+        .map(({ reader, device, domain }) => `${reader} "${device}" "${domain}"`);
+      return `--assign ${JSON.stringify(rule)} matches no sensor; ${names.length > 0 ? `by reader, device and domain there are: ${names.join(', ')}` : 'there is no power sensor'}`;
+    });
   }
 
   sample(): Sample {
@@ -126,6 +151,7 @@ export class Monitor {
     if (!this.cpuBefore || now - this.cpuBefore.at >= 0.9 * this.windowSeconds) {
       const times = this.cpuTimes.read();
       this.cpuUsage = times && this.cpuBefore && utilisation(this.cpuBefore.times, times);
+      this.ledger.isCpuBusy = (this.cpuUsage ?? 0) >= BUSY_SHARE;
       this.cpuBefore = times && { at: now, times };
     }
     for (const stage of this.stages) stage.read?.(now);

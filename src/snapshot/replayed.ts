@@ -16,7 +16,7 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     after: () => () => undefined,
     slept: () => false,
   };
-  const ledger = new Ledger(Math.min(1, settings.interval), settings.assign, log);
+  const ledger = new Ledger({ windowSeconds: Math.min(1, settings.interval), assignments: settings.assign, log });
   const health = new ReaderHealth(reader, log);
   const intake = new Intake(reader, health, ledger, clock);
   for (const { at, readings } of frames) {

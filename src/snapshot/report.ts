@@ -1,9 +1,19 @@
-import type { Amount } from '../energy/totals.js';
+import type { Amount, HostTotal } from '../energy/amounts.js';
 import { componentWatts, type Snapshot } from './snapshot.js';
 
 export const REPORT_FORMAT_VERSION = 1;
 
 const amountOf = ({ watts, joules }: Amount) => ({ power_watts: watts ?? null, energy_joules: joules });
+
+/** What stands in for a measurement. */
+export function modelsOf({ model, wallLine }: HostTotal) {
+  return {
+    model: model
+      ? { description: model.description, idle_watts: model.idleWatts, typical_error: model.typicalError ?? null }
+      : null,
+    wall_line: wallLine ? { base_watts: wallLine.baseWatts, factor: wallLine.factor } : null,
+  };
+}
 
 /** The JSON of `/data`, `/ws` and `powerexp read`. The six fields after the version are Joular Core's. */
 export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
@@ -27,6 +37,8 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       coverage: host.coverage,
       estimated: host.estimated,
       complete: host.complete,
+      missing: host.missing,
+      ...modelsOf(host),
       period_seconds: host.periodSeconds,
       idle_baseline_watts: snapshot.idleWatts ?? null,
     },
@@ -40,6 +52,9 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       device: entry.device,
       domain: entry.domain,
       counted_as: entry.counted ?? null,
+      verdict: entry.verdict,
+      why: entry.why ?? null,
+      set_aside: entry.setAside ?? null,
       ...amountOf(entry),
     })),
     workloads: snapshot.workloads?.map((entry) => ({ kind: entry.kind, name: entry.name, ...amountOf(entry) })) ?? null,

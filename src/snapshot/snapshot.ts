@@ -1,4 +1,4 @@
-import type { Amount, HostTotal, SensorAmount } from '../energy/totals.js';
+import type { Amount, HostTotal, SensorAmount } from '../energy/amounts.js';
 import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';
 

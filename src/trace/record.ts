@@ -1,7 +1,7 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
+import type { HostTotal } from '../energy/amounts.js';
 import { poolsOf } from '../energy/attribution.js';
-import type { HostTotal } from '../energy/totals.js';
 import { groupCpus } from '../readers/cpu/probe.js';
 import { sleep } from '../system/clock.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
+import type { HostTotal } from '../energy/amounts.js';
 import { poolsOf, sharesOf, split, type Shares } from '../energy/attribution.js';
 import { calibratedBaseline, fixedBaseline, lowestSustainedBaseline, type Baseline } from '../energy/baseline.js';
-import type { HostTotal } from '../energy/totals.js';
 import { platformAt } from '../platform/index.js';
 import type { CpuTimesSource, ProcessSource } from '../platform/platform.js';
 import { locate } from '../readers/program.js';

@@ -38,10 +38,10 @@ export class FakeClock {
 }
 
 /** The real sampler and ledger over made-up readers, given as probes by name. */
-export function simulate(probes, settings = {}, clock = new FakeClock()) {
+export function simulate(probes, settings = {}, clock = new FakeClock(), options = {}) {
   const log = memoryLog();
   const readers = Object.entries(probes).map(([name, probe]) => ({ name, probe, standIn: name === 'estimate' }));
-  const monitor = new Monitor(settingsOf(settings), readers, clock, log, seededRandom(7));
+  const monitor = new Monitor(settingsOf(settings), readers, clock, log, { random: seededRandom(7), ...options });
   monitor.start();
   return {
     monitor,

@@ -38,7 +38,7 @@ const settings = {
     meaning,
     'host',
     'MEANING',
-    'What the first channel measures: host, cpu, gpu, ane, dram or none',
+    'What the first channel measures: host (the same as wall), system, cpu, gpu, ane, dram or none',
   ),
   'command.volts': optional(decimal(0.001, 1000), 'VOLTS', 'Supply voltage, for channels in amperes'),
   'command.rate': optional(decimal(0.001, 1e6), 'HZ', 'Samples a second, where lines carry no time'),

@@ -1,4 +1,6 @@
-import type { Component, Coverage, ReaderName } from '../readers/reading.js';
+import type { Component, Coverage, ModelFacts, ReaderName } from '../readers/reading.js';
+import type { SetAsideReason } from './belief.js';
+import type { WallLine } from './wall-line.js';
 
 /** Watts are undefined while there is no fresh reading; the joules stay. */
 export interface Amount {
@@ -6,7 +8,26 @@ export interface Amount {
   readonly joules: number;
 }
 
-export interface SensorAmount extends Amount {
+export type SensorVerdict =
+  'counted' | 'inside' | 'spare' | 'set_aside' | 'resting' | 'silent' | 'left_out' | 'unknown';
+
+export interface Standing {
+  readonly verdict: SensorVerdict;
+  /** Why it is not counted, in words. */
+  readonly why: string | undefined;
+  readonly setAside: SetAsideReason | undefined;
+}
+
+/** Hardware that the total should cover and does not. */
+export interface Missing {
+  readonly kind: Component | 'supply';
+  readonly name: string;
+  readonly why: string;
+}
+
+export interface SensorAmount extends Amount, Standing {
+  /** False for one that has only ever been refused, and so has no series of its own. */
+  readonly hasFigures: boolean;
   readonly reader: ReaderName;
   readonly device: string;
   readonly domain: string;
@@ -24,11 +45,19 @@ export interface HostTotal extends Amount {
   /** Disjoint; they sum to the host. Empty until some sensor counts. */
   readonly components: readonly ComponentAmount[];
   /** The hardware behind the components, `other` aside. */
-  readonly parts: readonly (Amount & { readonly component: Component; readonly hardware: string })[];
+  readonly parts: readonly (Amount & {
+    readonly component: Component;
+    readonly hardware: string;
+    readonly place?: string;
+  })[];
   readonly basis: readonly ReaderName[];
   readonly coverage: Coverage;
   readonly estimated: boolean;
+  /** The model that stands in for a sensor, and the line that stands in for a wall meter, while they count. */
+  readonly model: ModelFacts | undefined;
+  readonly wallLine: WallLine | undefined;
   readonly complete: boolean;
+  readonly missing: readonly Missing[];
   /** The period of the slowest sensor in the total. */
   readonly periodSeconds: number;
   /** Each second opinion over the reading that is trusted more. */

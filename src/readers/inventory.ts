@@ -1,0 +1,78 @@
+import { existsSync } from 'node:fs';
+import { platformAt } from '../platform/index.js';
+import { PROCFS } from '../platform/linux.js';
+import type { SettingsWith } from '../settings/common.js';
+import type { Clock } from '../system/clock.js';
+import { listDirectory, readAttribute, readInteger, watchListing } from '../system/files.js';
+import { isAsleep } from './pci.js';
+
+export interface PresentGpu {
+  readonly vendor: string;
+  readonly address: string;
+  isAsleep(): boolean;
+}
+
+/** The hardware that a complete total must cover, whether or not any reader sees it. */
+export interface Inventory {
+  readonly sockets: number | undefined;
+  readonly gpus: readonly PresentGpu[];
+  /** The user chose the readers, and may have left out a whole kind of hardware. */
+  readonly isChosen: boolean;
+}
+
+export const NO_INVENTORY: Inventory = { sockets: undefined, gpus: [], isChosen: true };
+
+const GPU_VENDORS: Record<string, string> = { '0x10de': 'NVIDIA', '0x1002': 'AMD', '0x8086': 'Intel' };
+/** Display controllers, and the class that AMD's Instinct cards have. */
+const GPU_CLASSES = /^0x(03|1200)/;
+const RESCAN_SECONDS = 60;
+
+function isApuDevice(directory: string): boolean {
+  return listDirectory(`${directory}/hwmon`).some(
+    (chip) => readAttribute(`${directory}/hwmon/${chip}/in1_label`) === 'vddnb',
+  );
+}
+
+/** Cards with a supply of their own. A GPU in the processor is inside its package, and a BMC's is of another vendor. */
+function findGpus(root: string): PresentGpu[] {
+  return listDirectory(root).flatMap((address) => {
+    const directory = `${root}/${address}`;
+    if (!address.endsWith('.0') || !GPU_CLASSES.test(readAttribute(`${directory}/class`) ?? '')) return [];
+    const vendor = GPU_VENDORS[readAttribute(`${directory}/vendor`) ?? ''];
+    const isIntegrated = vendor !== 'NVIDIA' && (address.startsWith('0000:00:') || isApuDevice(directory));
+    if (!vendor || isIntegrated || existsSync(`${directory}/physfn`)) return [];
+    return [{ vendor, address, isAsleep: () => isAsleep(directory) }];
+  });
+}
+
+/** The first CPU of each socket, by the socket's number. */
+export function firstCpus(sysfs: string): Map<number, number> {
+  const root = `${sysfs}/devices/system/cpu`;
+  const first = new Map<number, number>();
+  for (const entry of listDirectory(root).filter((name) => /^cpu\d+$/.test(name))) {
+    const [socket, cpu] = [readInteger(`${root}/${entry}/topology/physical_package_id`), Number(entry.slice(3))];
+    if (socket !== undefined && cpu < (first.get(socket) ?? Infinity)) first.set(socket, cpu);
+  }
+  return first;
+}
+
+/** Looks once, and again when PCI devices come or go. */
+export function watchInventory(settings: SettingsWith, clock: Clock): () => Inventory {
+  const { 'path.sysfs': sysfs, 'path.procfs': procfs } = settings;
+  const root = `${sysfs}/bus/pci/devices`;
+  // A sysfs from elsewhere must not be held against this machine's own CPUs.
+  const sockets = firstCpus(sysfs).size || (procfs === PROCFS ? undefined : platformAt(procfs).cpuIdentity().sockets);
+  const look = () => ({
+    changed: watchListing(root),
+    inventory: { sockets, gpus: findGpus(root), isChosen: settings.readers !== undefined },
+  });
+  let known = look();
+  let lookedAt = clock.now();
+  return () => {
+    if (clock.now() - lookedAt >= RESCAN_SECONDS) {
+      lookedAt = clock.now();
+      if (known.changed()) known = look();
+    }
+    return known.inventory;
+  };
+}
