@@ -1,6 +1,6 @@
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
 import { listDirectory, readAttribute, resolveLink } from '../../system/files.js';
-import { uniqueNames } from '../../system/text.js';
+import { parseDecimal, uniqueNames } from '../../system/text.js';
 import { normalisePciAddress } from '../pci.js';
 
 export type ChannelType = 'power' | 'energy' | 'temp' | 'in' | 'curr' | 'fan';
@@ -9,6 +9,10 @@ export interface Channel {
   readonly type: ChannelType;
   readonly index: number;
   readonly label: string | undefined;
+  /** What firmware or the chip's own `label` file calls it. It says what is measured, and names no series. */
+  readonly description?: string;
+  /** IIO gives a factor from the file's figure to milliwatts. */
+  readonly scale?: number;
   readonly path: string;
 }
 
@@ -70,6 +74,7 @@ function attributesOf(directories: string[]): Pick<Chip, 'channels' | 'limits'> 
       type: type as ChannelType,
       index: Number(index),
       label: text(`${id}_label`) ?? text(`${id}_oem_info`)?.match(/^.* Power Socket \d+$/)?.[0],
+      description: text(`${id}_oem_info`) ?? text('label'),
       path,
     });
   }
@@ -87,6 +92,28 @@ function thermalZones(sysfs: string): (Omit<Chip, 'device'> & { wanted: string }
       const channels = [{ type: 'temp' as const, index: 1, label: name, path: `${root}/${zone}/temp` }];
       return [{ name, wanted: `thermal/${name}`, deviceDirectory: undefined, channels, limits: [] }];
     });
+}
+
+/** Current monitors that are driven through IIO: NVIDIA's INA3221 driver, and the kernel's for the INA2xx. */
+function iioChips(sysfs: string): (Omit<Chip, 'device'> & { wanted: string })[] {
+  const root = `${sysfs}/bus/iio/devices`;
+  return listDirectory(root).flatMap((entry) => {
+    const directory = resolveLink(`${root}/${entry}`);
+    const name = directory && readAttribute(`${directory}/name`);
+    if (!directory || !name?.startsWith('ina')) return [];
+    const channels = listDirectory(directory).flatMap((file): Channel[] => {
+      const [, index, form] = /^in_power(\d{1,4})_(input|raw)$/.exec(file) ?? [];
+      const scale = form === 'raw' ? parseDecimal(readAttribute(`${directory}/in_power${index}_scale`)) : undefined;
+      if (!form || (form === 'raw' && scale === undefined)) return [];
+      const [label, description] = [
+        readAttribute(`${directory}/rail_name_${index}`),
+        readAttribute(`${directory}/label`),
+      ];
+      return [{ type: 'power', index: Number(index), label, description, scale, path: `${directory}/${file}` }];
+    });
+    const deviceDirectory = dirname(directory);
+    return [{ name, wanted: deviceName(name, deviceDirectory), deviceDirectory, channels, limits: [] }];
+  });
 }
 
 export function findChips(sysfs: string): Chip[] {
@@ -111,8 +138,8 @@ export function findChips(sysfs: string): Chip[] {
   });
   chips.sort((a, b) => (a.directory < b.directory ? -1 : 1));
   const unique = uniqueNames();
-  return [...chips, ...thermalZones(sysfs)]
-    .filter(({ channels }) => channels.length > 0)
+  return [...chips, ...iioChips(sysfs), ...thermalZones(sysfs)]
+    .filter(({ name, channels }) => channels.length > 0 || GPU_DRIVERS.has(name))
     .map(({ name, wanted, deviceDirectory, channels, limits }) => ({
       name,
       device: unique(wanted),

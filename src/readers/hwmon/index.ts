@@ -14,7 +14,7 @@ export default declareReader({
   platforms: ['linux'],
   settings,
   docs: {
-    covers: 'AMD and Intel GPUs, ACPI meter, Grace, Jetson, zenergy; temperatures, volts, amperes, fans',
+    covers: 'Machine meters, supplies, sockets and GPUs that the kernel knows; temperatures, volts, amperes, fans',
     needs: 'Nothing',
     trust: 'As good as the chip; unknown chips stay out of the total',
     testedAgainst: 'Captured and made trees',

@@ -1,12 +1,10 @@
-import { meter, part, type Role } from '../reading.js';
+import { normalisePciAddress } from '../pci.js';
+import { meter, part, socketPart, type MeterRole, type Role, type Sensor } from '../reading.js';
 import { isApu, type Channel, type Chip } from './chips.js';
+import { KNOWLEDGE, SUPPLY_CHIPS, type Condition, type Row } from './knowledge.js';
 
 /** RAPL has rank 0, and the vendors' tools come after the kernel's own figure. */
-const RANK = { card: 0, gpuPackage: 1, socketCopy: 1, apu: 2 };
-const JETSON_INPUT = /^(VDD_IN|POM_5V_IN|VIN)$/;
-/** The rails of the AGX boards, which have no input rail. VDDQ_VDD2_1V8AO is inside VIN_SYS_5V0 and so is not here. */
-const JETSON_RAIL = /^(VDD_GPU_SOC|VDD_CPU_CV|VIN_SYS_5V0)$/;
-const XAVIER_RAILS = ['GPU', 'CPU', 'SOC', 'CV', 'VDDRQ', 'SYS5V'];
+const RANK = { card: 0, gpuChip: 1, socket: 1, apu: 2, rails: 3 };
 
 /** Drivers that answer from a CPU register. Any other may wait on a bus or on firmware. */
 const NEVER_BLOCKS =
@@ -16,45 +14,129 @@ export function canBlock(chip: Chip): boolean {
   return !NEVER_BLOCKS.test(chip.name);
 }
 
-function acpiRole(chip: Chip, { label }: Channel): Role | undefined {
-  const [, level, socket] = /^(\w+) Power Socket (\d+)$/.exec(label ?? '') ?? [];
-  if (!level) return meter('bmc', 'system', chip.device);
-  // Module holds the GPU too, and CPU and SysIO are rails inside Grace.
-  return level === 'Grace' ? part('cpu', `cpu:${socket}`) : undefined;
-}
+export type ChannelMeaning = Pick<Sensor, 'role' | 'inside' | 'apart'>;
 
-function railRole(label: string, all: readonly Chip[]): Role | undefined {
-  if (JETSON_INPUT.test(label)) return meter('board', 'system', label);
-  const labels = all
-    .filter(({ name }) => name.startsWith('ina'))
-    .flatMap(({ channels }) => channels.map((channel) => channel.label ?? ''));
-  if (labels.some((other) => JETSON_INPUT.test(other))) return undefined;
-  const isXavierRail = XAVIER_RAILS.includes(label) && XAVIER_RAILS.every((rail) => labels.includes(rail));
-  return JETSON_RAIL.test(label) || isXavierRail ? meter('board', 'system', 'rails') : undefined;
-}
+const hasLabel = (chip: Chip, pattern: RegExp): boolean => chip.channels.some(({ label }) => pattern.test(label ?? ''));
 
-/** What a power or energy channel means for the host total, where the driver is known. */
-export function roleOf(chip: Chip, channel: Channel, all: readonly Chip[]): Role | undefined {
-  const gpu = `gpu:${chip.device}`;
-  switch (chip.name) {
-    case 'amdgpu':
-      // The second channel of a Steam Deck is another window on the same power.
-      if (channel.index !== 1) return undefined;
-      return isApu(chip) ? part('cpu', 'cpu:0', RANK.apu) : part('gpu', gpu, RANK.card);
-    case 'i915':
-    case 'xe':
-    case 'nouveau':
-      return part('gpu', gpu, channel.label === 'pkg' ? RANK.gpuPackage : RANK.card);
-    case 'power_meter':
-      return acpiRole(chip, channel);
-    case 'zenergy':
-    case 'amd_energy': {
-      const socket = /^Esocket(\d+)$/.exec(channel.label ?? '')?.[1];
-      return socket === undefined ? undefined : part('cpu', `cpu:${socket}`, RANK.socketCopy);
-    }
-    case 'macsmc_hwmon':
-      return channel.label === 'Total System Power' ? meter('board', 'system') : undefined;
-    default:
-      return chip.name.startsWith('ina') ? railRole(channel.label ?? '', all) : undefined;
+/** Applies the table of knowledge to one machine's chips. */
+export class Meanings {
+  /** Kinds of chip on whose input mains has been seen. */
+  private readonly onMains = new Set<string>();
+
+  constructor(
+    private readonly chips: readonly Chip[],
+    private readonly board: string,
+  ) {}
+
+  /** Rises whenever a meaning may have changed. */
+  get version(): number {
+    return this.onMains.size;
   }
+
+  sawMains({ name }: Chip): void {
+    this.onMains.add(name);
+  }
+
+  rowOf(chip: Chip, channel: Channel): Row | undefined {
+    const label = channel.label ?? channel.description ?? '';
+    return KNOWLEDGE.find(
+      (row) =>
+        row.chip.test(chip.name) &&
+        (row.label?.test(label) ?? true) &&
+        (!row.when || this.holds(row.when, chip, channel)),
+    );
+  }
+
+  /** `domain` is the name of the channel's series. */
+  of(chip: Chip, channel: Channel, domain: string): ChannelMeaning {
+    const row = this.rowOf(chip, channel);
+    switch (row?.covers) {
+      case 'machine':
+        return { role: meter('board', 'system', `${chip.device} ${domain}`) };
+      case 'platform-meter':
+        return { role: meter('bmc', 'system', `${chip.device} ${domain}`) };
+      case 'supply-input':
+        return {
+          role: this.sumOf(
+            meter('bmc', 'wall', 'supplies'),
+            this.chips.filter((each) => this.isSupply(each)),
+          ),
+        };
+      case 'supply-output':
+        return { role: this.sumOf(meter('board', 'system', chip.name), this.alike(chip)) };
+      case 'board-rail':
+        return this.railMeaning(row.set ?? []);
+      case 'socket':
+        return {
+          role: this.socketRole(chip, RANK.socket, /\d+/.exec(channel.label ?? channel.description ?? '')?.[0]),
+        };
+      case 'socket-rail':
+        return { inside: 'its socket' };
+      case 'apu':
+        return { role: { ...part('cpu', 'cpu:0', RANK.apu), place: chip.device } };
+      case 'gpu':
+      case 'gpu-chip':
+        return { role: cardRole(chip, row.covers === 'gpu' ? RANK.card : RANK.gpuChip) };
+      case 'inside':
+        return { inside: row.of };
+      case 'apart':
+        return { apart: row.of };
+      default:
+        return chip.name.startsWith('ina') && this.hasInputRail() ? { inside: "the board's input" } : {};
+    }
+  }
+
+  /** For the sum of a chip's `socket-rail` channels. */
+  railsRole(chip: Chip): Role {
+    return this.socketRole(chip, RANK.rails, undefined);
+  }
+
+  private holds(condition: Condition, chip: Chip, channel: Channel): boolean {
+    if (condition === 'is-apu') return isApu(chip);
+    if (condition === 'is-supply') return this.isSupply(chip);
+    if (condition === 'first-channel') return channel.index === 1;
+    // Elsewhere a chip's own name of VIN may be any regulator's input.
+    const hasThorRail = this.chips.some((each) => hasLabel(each, /^VDD_CPU_SOC_MSS$/));
+    return channel.label !== undefined || hasThorRail || /jetson|nvidia|tegra/i.test(this.board);
+  }
+
+  private isSupply(chip: Chip): boolean {
+    const hasFan = chip.channels.some(({ type }) => type === 'fan');
+    return hasLabel(chip, /^p(in|out)\d*$/) && (hasFan || SUPPLY_CHIPS.test(chip.name) || this.onMains.has(chip.name));
+  }
+
+  private alike({ name }: Chip): Chip[] {
+    return this.chips.filter(
+      (each) => each.name === name && each.channels.some(({ type }) => type === 'power' || type === 'energy'),
+    );
+  }
+
+  private sumOf(role: MeterRole, members: readonly Chip[]): MeterRole {
+    return { ...role, members: members.length, mayLeave: true };
+  }
+
+  private socketRole(chip: Chip, rank: number, number: string | undefined): Role {
+    return socketPart(number ?? this.alike(chip).indexOf(chip), rank);
+  }
+
+  private hasInputRail(): boolean {
+    return this.chips.some(
+      (chip) =>
+        chip.name.startsWith('ina') && chip.channels.some((channel) => this.rowOf(chip, channel)?.covers === 'machine'),
+    );
+  }
+
+  private railMeaning(set: readonly string[]): ChannelMeaning {
+    if (this.hasInputRail()) return { inside: "the board's input" };
+    const labels = this.chips.flatMap(({ name, channels }) =>
+      name.startsWith('ina') ? channels.map(({ label }) => label) : [],
+    );
+    return set.every((rail) => labels.includes(rail))
+      ? { role: { ...meter('board', 'system', 'rails'), members: set.length } }
+      : {};
+  }
+}
+
+export function cardRole({ device }: Chip, rank = RANK.card): Role {
+  return { ...part('gpu', `gpu:${device}`, rank), place: normalisePciAddress(device) };
 }

@@ -1,16 +1,18 @@
+import { existsSync } from 'node:fs';
 import { uniqueNames } from '../../system/text.js';
+import { getOrCreate, sum } from '../../system/values.js';
 import { fault, series, type Quantity, type Reading, type Sensor } from '../reading.js';
-import type { Channel, ChannelType, Chip } from './chips.js';
-import { roleOf } from './meaning.js';
+import { GPU_DRIVERS, isApu, type Channel, type ChannelType, type Chip } from './chips.js';
+import { cardRole, Meanings } from './meaning.js';
 
-/** One reading to make: the file that holds it, and how its number becomes the reading. */
+/** One reading to make: the files that hold it, and how their numbers become the reading. */
 export interface Item {
-  readonly path: string;
-  /** A second file to multiply by, for chips that give volts and amperes only. */
-  readonly factorPath?: string;
+  readonly paths: readonly string[];
+  /** Files that only help to judge it, and may fail. Their numbers follow the others. */
+  readonly contextPaths?: readonly string[];
   /** Set for power and energy. */
-  readonly sensor?: Sensor;
-  convert(value: number): Reading | undefined;
+  readonly sensor?: () => Sensor;
+  convert(values: readonly (number | undefined)[]): Reading | undefined;
 }
 
 const DETAILS: Partial<Record<ChannelType, readonly [Quantity, number]>> = {
@@ -22,6 +24,7 @@ const DETAILS: Partial<Record<ChannelType, readonly [Quantity, number]>> = {
 /** Also rejects 4.29 MW, which is how older kernels say "unknown". */
 const MAX_WATTS = 100_000;
 const INA3221_RAILS = 3;
+const LOWEST_MAINS_MILLIVOLTS = 85_000;
 
 function detailItem(
   chip: Chip,
@@ -31,9 +34,9 @@ function detailItem(
 ): Item {
   const target = series(quantity, { reader: 'hwmon', device: chip.device, sensor: name });
   return {
-    path,
-    convert(raw) {
-      const value = raw / divisor;
+    paths: [path],
+    convert(values) {
+      const value = (values[0] ?? NaN) / divisor;
       if (quantity !== 'temperature' || (value > -273 && value < 2000))
         return { kind: 'detail', series: target, value };
       return fault(path, 'implausible', `${path} gives ${value} degrees`);
@@ -41,66 +44,129 @@ function detailItem(
   };
 }
 
-export function planChip(chip: Chip, all: readonly Chip[]): Item[] {
-  const namers = new Map<string, (name: string) => string>();
-  const nameOf = ({ type, index, label }: Channel): string => {
-    const family = type === 'energy' ? 'power' : type;
-    const unique = namers.get(family) ?? uniqueNames();
-    namers.set(family, unique);
-    return unique(label ?? `${type}${index}`);
-  };
-  const sensorOf = (channel: Channel): Sensor => ({
+function limitItem(chip: Chip, { index, label, kind, path }: Chip['limits'][number]): Item {
+  const target = series('powerLimit', {
+    reader: 'hwmon',
     device: chip.device,
-    domain: nameOf(channel),
-    role: roleOf(chip, channel, all),
-    maxWatts: MAX_WATTS,
+    domain: label ?? `power${index}`,
+    limit: kind,
   });
+  return {
+    paths: [path],
+    convert: ([value = 0]) => (value > 0 ? { kind: 'detail', series: target, value: value / 1e6 } : undefined),
+  };
+}
+
+function powerItem(chip: Chip, channel: Channel, sensor: () => Sensor, meanings: Meanings): Item {
+  const row = meanings.rowOf(chip, channel);
+  const unitsPerWatt = channel.scale !== undefined ? 1000 / channel.scale : row?.unit === 'mW' ? 1000 : 1e6;
+  const busyPath = `${chip.deviceDirectory}/gpu_busy_percent`;
+  const context = {
+    limit: chip.limits.find(({ index, kind }) => index === channel.index && kind === row?.limit)?.path,
+    busy: row?.covers === 'gpu' && existsSync(busyPath) ? busyPath : undefined,
+    input: /^pin1?$/.test(channel.label ?? '')
+      ? chip.channels.find(({ type, label }) => type === 'in' && /^vin1?$/.test(label ?? ''))?.path
+      : undefined,
+  };
+  const contextPaths = Object.values(context).filter((path) => path !== undefined);
+  return {
+    paths: [channel.path],
+    contextPaths,
+    sensor,
+    convert([value = NaN, ...more]) {
+      const [limit, busy, input] = Object.values(context).map((path) =>
+        path ? more[contextPaths.indexOf(path)] : undefined,
+      );
+      if ((input ?? 0) >= LOWEST_MAINS_MILLIVOLTS) meanings.sawMains(chip);
+      const circumstances = { limitWatts: limit ? limit / 1e6 : undefined, isBusy: busy ? true : undefined };
+      return { kind: 'power', sensor: sensor(), watts: value / unitsPerWatt, circumstances };
+    },
+  };
+}
+
+function energyItem({ path, label }: Channel, sensor: () => Sensor): Item {
+  return {
+    paths: [path],
+    sensor,
+    // Some Intel cards have a `card` counter that stays at 0; their package counter then takes over.
+    convert: ([value = NaN]) =>
+      value === 0 && label === 'card' ? undefined : { kind: 'counter', sensor: sensor(), microjoules: value },
+  };
+}
+
+/** A sensor whose watts are made from several files. */
+function combinedItem(paths: string[], sensor: () => Sensor, microwatts: (values: number[]) => number): Item {
+  return {
+    paths,
+    sensor,
+    convert: (values) => ({ kind: 'power', sensor: sensor(), watts: microwatts(values as number[]) / 1e6 }),
+  };
+}
+
+/** Sensors that no single channel gives: the sum of a socket's rails, and a card that has no figure of its own. */
+function derivedItems(chip: Chip, meanings: Meanings): Item[] {
+  const { name, device, channels } = chip;
+  const powers = channels.filter(({ type }) => type === 'power' || type === 'energy');
+  const rails = powers.filter((channel) => meanings.rowOf(chip, channel)?.covers === 'socket-rail');
+  if (rails.length > 0) {
+    const sensor = { device, domain: 'socket', role: meanings.railsRole(chip), maxWatts: MAX_WATTS };
+    return [
+      combinedItem(
+        rails.map(({ path }) => path),
+        () => sensor,
+        sum,
+      ),
+    ];
+  }
+  if (powers.length > 0 || !GPU_DRIVERS.has(name) || isApu(chip) || device.startsWith('0000:00:')) return [];
+  const sensor = { device, domain: 'power1', role: cardRole(chip) };
+  return [{ paths: [], sensor: () => sensor, convert: () => ({ kind: 'silent', sensor }) }];
+}
+
+export function planChip(chip: Chip, meanings: Meanings): Item[] {
+  const namers = new Map<string, (name: string) => string>();
+  const nameOf = ({ type, index, label }: Channel): string =>
+    getOrCreate(namers, type === 'energy' ? 'power' : type, uniqueNames)(label ?? `${type}${index}`);
+  const sensorOf = (channel: Channel): (() => Sensor) => {
+    const domain = nameOf(channel);
+    let known: { version: number; sensor: Sensor } | undefined;
+    return () => {
+      if (known?.version !== meanings.version)
+        known = {
+          version: meanings.version,
+          sensor: { device: chip.device, domain, maxWatts: MAX_WATTS, ...meanings.of(chip, channel, domain) },
+        };
+      return known.sensor;
+    };
+  };
 
   const items = chip.channels.flatMap((channel): Item[] => {
     const { type, index, label, path } = channel;
-    // A series for each core would grow with the machine and say nothing that the socket does not.
-    if (label?.startsWith('Ecore')) return [];
     const isIna3221 = chip.name === 'ina3221';
     if (isIna3221 && index > INA3221_RAILS) return [];
     const kind = DETAILS[type];
     if (kind) {
-      const items = [detailItem(chip, channel, nameOf(channel), kind)];
+      const own = detailItem(chip, channel, nameOf(channel), kind);
       const current =
         isIna3221 && type === 'in' && chip.channels.find((other) => other.type === 'curr' && other.index === index);
-      if (!current) return items;
-      const sensor = sensorOf({ ...channel, type: 'power' });
+      if (!current) return [own];
       return [
-        ...items,
-        { path, factorPath: current.path, sensor, convert: (value) => ({ kind: 'power', sensor, watts: value / 1e6 }) },
+        own,
+        combinedItem(
+          [path, current.path],
+          sensorOf({ ...channel, type: 'power' }),
+          ([volts = 0, amperes = 0]) => volts * amperes,
+        ),
       ];
     }
-    // INA238 on Jetson Thor labels the voltage, not the power.
-    const rail = chip.name.startsWith('ina') ? chip.channels.find((other) => other.label)?.label : undefined;
-    const sensor = sensorOf({ ...channel, label: label ?? rail });
-    if (type === 'power')
-      return [{ path, sensor, convert: (value) => ({ kind: 'power', sensor, watts: value / 1e6 }) }];
-    // Some Intel cards have a `card` counter that stays at 0; their package counter then takes over.
-    const isDead = (value: number): boolean => value === 0 && label === 'card';
-    return [
-      {
-        path,
-        sensor,
-        convert: (value) => (isDead(value) ? undefined : { kind: 'counter', sensor, microjoules: value }),
-      },
-    ];
+    if (meanings.rowOf(chip, channel)?.covers === 'nothing') return [];
+    // A monitor of one rail may label the voltage, not the power.
+    const rail =
+      chip.name.startsWith('ina') && chip.name !== 'ina3221x'
+        ? chip.channels.find((other) => other.label)?.label
+        : undefined;
+    const named = { ...channel, label: label ?? rail };
+    return [type === 'power' ? powerItem(chip, named, sensorOf(named), meanings) : energyItem(named, sensorOf(named))];
   });
-
-  const limits = chip.limits.map(({ index, label, kind, path }): Item => {
-    const target = series('powerLimit', {
-      reader: 'hwmon',
-      device: chip.device,
-      domain: label ?? `power${index}`,
-      limit: kind,
-    });
-    return {
-      path,
-      convert: (value) => (value > 0 ? { kind: 'detail', series: target, value: value / 1e6 } : undefined),
-    };
-  });
-  return [...items, ...limits];
+  return [...items, ...derivedItems(chip, meanings), ...chip.limits.map((limit) => limitItem(chip, limit))];
 }

@@ -1,14 +1,15 @@
 import { errorCode } from '../../system/errors.js';
 import { HeldFile, parseInteger, watchListing } from '../../system/files.js';
 import { SlowChip } from '../../system/slow-chip.js';
-import type { FileResults } from '../../system/slow-files.js';
+import type { FileResult } from '../../system/slow-files.js';
 import { fileFault, isGone } from '../file-fault.js';
+import { boardName } from '../model/board.js';
 import { watchSleep } from '../pci.js';
 import { absent, present, type CreateReader, type Probe, type ReaderContext, type SlowPart } from '../reader.js';
 import type { Reading } from '../reading.js';
 import { findChips, type Chip } from './chips.js';
 import type { HwmonSettings } from './index.js';
-import { canBlock } from './meaning.js';
+import { canBlock, Meanings } from './meaning.js';
 import { planChip, type Item } from './plan.js';
 
 /** i915 and xe extend a 32-bit register at each read; it wraps in 4.4 minutes at 1 kW. */
@@ -25,60 +26,88 @@ export function wantedChips(settings: HwmonSettings): Chip[] {
   );
 }
 
-const pathsOf = ({ path, factorPath }: Item): string[] => (factorPath ? [path, factorPath] : [path]);
+const filesOf = ({ paths, contextPaths = [] }: Item): string[] => [...paths, ...contextPaths];
+
+/** A file's number; or the error code of its read, which is undefined for something other than a number. */
+type Outcome = number | { readonly code: string | undefined };
+
+function heldOutcome(file: HeldFile): Outcome {
+  try {
+    return file.readInteger() ?? { code: undefined };
+  } catch (error) {
+    return { code: errorCode(error) };
+  }
+}
+
+function slowOutcome(result: FileResult | undefined): Outcome {
+  return result && 'code' in result ? result : (parseInteger(result?.text) ?? { code: undefined });
+}
 
 function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
   const sysfs = settings['path.sysfs'];
-  const listingChanged = watchListing(`${sysfs}/class/hwmon`, `${sysfs}/class/thermal`);
+  const listingChanged = watchListing(`${sysfs}/class/hwmon`, `${sysfs}/class/thermal`, `${sysfs}/bus/iio/devices`);
   const chips = wantedChips(settings);
   if (chips.length === 0) return absent('no hwmon chips or thermal zones');
+  const meanings = new Meanings(chips, boardName(settings));
+  const plans = chips.map((chip) => ({ chip, items: planChip(chip, meanings) }));
   let lostChip = false;
-  const failed = (chip: Chip, path: string, code: string | undefined): Reading => {
-    lostChip ||= isGone(code);
-    return fileFault(path, code, `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`);
+
+  const convert = (chip: Chip, item: Item, outcomes: readonly Outcome[], readings: Reading[]): void => {
+    const failed = item.paths.findIndex((_, index) => typeof outcomes[index] !== 'number');
+    const outcome = outcomes[failed];
+    if (typeof outcome === 'object') {
+      lostChip ||= isGone(outcome.code);
+      readings.push(
+        fileFault(
+          item.paths[failed] ?? '',
+          outcome.code,
+          `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`,
+        ),
+      );
+      const sensor = item.sensor?.();
+      const hasLeft = isGone(outcome.code) && sensor?.role?.kind === 'meter' && sensor.role.mayLeave;
+      if (sensor) readings.push({ kind: hasLeft ? 'dormant' : 'silent', sensor });
+      return;
+    }
+    const reading = item.convert(outcomes.map((each) => (typeof each === 'number' ? each : undefined)));
+    if (reading) readings.push(reading);
   };
-  const plans = chips.map((chip) => ({ chip, items: planChip(chip, chips) }));
+
   const quick = plans
     .filter(({ chip }) => !canBlock(chip))
-    .flatMap(({ chip, items }) => items.map((item) => ({ chip, item, file: new HeldFile(item.path) })));
+    .flatMap(({ chip, items }) =>
+      items.map((item) => ({ chip, item, files: filesOf(item).map((path) => new HeldFile(path)) })),
+    );
   const quickPower = quick.filter(({ item }) => item.sensor);
+  const read = (everything: boolean): Reading[] => {
+    const readings: Reading[] = [];
+    for (const { chip, item, files } of everything ? quick : quickPower)
+      convert(chip, item, files.map(heldOutcome), readings);
+    return readings;
+  };
+
   const slow = plans
     .filter(({ chip }) => canBlock(chip))
-    .map(({ chip, items }) => ({ items, chip, sleep: watchSleep(chip.deviceDirectory) }));
+    .map((plan) => ({ ...plan, sleep: watchSleep(plan.chip.deviceDirectory) }));
   const slowChips = slow.map(({ chip, items, sleep }): SlowPart => ({
-    files: new SlowChip(slowFiles, [...new Set(items.flatMap(pathsOf))]),
+    files: new SlowChip(slowFiles, [...new Set(items.flatMap(filesOf))]),
     givesPower: items.some((item) => item.sensor),
     whileAsleep: () =>
       sleep.isAsleep()
-        ? items.flatMap(({ sensor }): Reading[] => (sensor ? [{ kind: 'dormant', sensor }] : []))
+        ? items.flatMap(({ sensor }): Reading[] => (sensor ? [{ kind: 'dormant', sensor: sensor() }] : []))
         : undefined,
-    parse: (results) => items.flatMap((item) => convert(chip, item, results) ?? []),
+    parse(results) {
+      const readings: Reading[] = [];
+      for (const item of items)
+        convert(
+          chip,
+          item,
+          filesOf(item).map((path) => slowOutcome(results.get(path))),
+          readings,
+        );
+      return readings;
+    },
   }));
-
-  const convert = (chip: Chip, item: Item, results: FileResults): Reading | undefined => {
-    let product = 1;
-    for (const path of pathsOf(item)) {
-      const result = results.get(path);
-      const value = result && 'text' in result ? parseInteger(result.text) : undefined;
-      if (value === undefined) return failed(chip, path, result && 'code' in result ? result.code : undefined);
-      product *= value;
-    }
-    return item.convert(product);
-  };
-
-  const read = (everything: boolean): Reading[] => {
-    const readings: Reading[] = [];
-    for (const { chip, item, file } of everything ? quick : quickPower) {
-      try {
-        const value = file.readInteger();
-        const reading = value === undefined ? failed(chip, item.path, undefined) : item.convert(value);
-        if (reading) readings.push(reading);
-      } catch (error) {
-        readings.push(failed(chip, item.path, errorCode(error)));
-      }
-    }
-    return readings;
-  };
 
   return present({
     read: quick.length > 0 ? read : undefined,
@@ -87,7 +116,8 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
       ? LONGEST_PERIOD_SECONDS
       : undefined,
     changed: () => lostChip || listingChanged(),
-    close: () => [...quick.map(({ file }) => file), ...slow.map(({ sleep }) => sleep)].forEach((each) => each.close()),
+    close: () =>
+      [...quick.flatMap(({ files }) => files), ...slow.map(({ sleep }) => sleep)].forEach((each) => each.close()),
   });
 }
 
