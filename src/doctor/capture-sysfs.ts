@@ -1,14 +1,15 @@
 import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, relative } from 'node:path';
 import type { Settings } from '../config/schema.js';
-import { BATTERY_ATTRIBUTES, systemBatteries } from '../readers/battery/probe.js';
+import { BATTERY_ATTRIBUTES, mainsFiles, systemBatteries } from '../readers/battery/probe.js';
 import { wantedChips } from '../readers/hwmon/probe.js';
 import { isAsleep } from '../readers/pci.js';
 import { listDirectory, resolveLink } from '../system/files.js';
 import { readOnce } from '../system/slow-chip.js';
 import type { SlowFiles } from '../system/slow-files.js';
 
-const CHIP_TEXT = /^(name|type|mode|\w+\d_(label|enable|oem_info))$/;
+const CHIP_TEXT = /^(name|label|type|mode|\w+\d_(label|enable|oem_info))$/;
+const IIO_FILES = /^(name|label|rail_name_\d+|in_power\d+_(input|raw|scale))$/;
 const ZONE_FILES = /^(name|energy_uj|power_uw|max_energy_range_uj|constraint_\d+_(name|power_limit_uw))$/;
 const CPU_FILES = [
   'cpu_capacity',
@@ -47,6 +48,9 @@ function wantedPaths(settings: Settings): string[] {
   const supplies = `${sysfs}/class/power_supply`;
   return [
     ...chips,
+    ...mainsFiles(supplies).flatMap((path) => [path, `${dirname(path)}/type`]),
+    ...entriesOf(`${sysfs}/cray/pm_counters`, /(power|energy)$/),
+    ...entriesOf(`${sysfs}/bus/iio/devices`).flatMap((device) => entriesOf(device, IIO_FILES)),
     ...entriesOf(`${sysfs}/class/powercap`, /:/).flatMap((zone) => entriesOf(zone, ZONE_FILES)),
     ...systemBatteries(supplies).flatMap((name) =>
       ['type', ...BATTERY_ATTRIBUTES].map((file) => `${supplies}/${name}/${file}`),
@@ -82,9 +86,8 @@ export async function captureSysfs(settings: Settings, slowFiles: SlowFiles, tar
   let count = 0;
   for (const [path, result] of await readOnce(slowFiles, paths.filter(existsSync))) {
     const directory = copies.get(path);
-    // Other firmware notes may hold a serial number; only Grace's rail names are needed.
-    if (!directory || !('text' in result) || (path.endsWith('_oem_info') && !result.text.includes('Power Socket')))
-      continue;
+    // Other firmware notes may hold a serial number; only the names of sockets' rails are needed.
+    if (!directory || !('text' in result) || (path.endsWith('_oem_info') && !/socket \d/i.test(result.text))) continue;
     writeFileSync(join(directory, basename(path)), result.text);
     count++;
   }

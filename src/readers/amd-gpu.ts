@@ -5,7 +5,7 @@ import { scaled } from '../system/values.js';
 import { findChips, isApu } from './hwmon/chips.js';
 import { devicesOfDriver, isAsleep } from './pci.js';
 import { meterPeriod, ReadError, type Source } from './reader.js';
-import { detail, part, power, type Reading, type Sensor } from './reading.js';
+import { detail, part, powerOrSilence, type Reading, type Sensor } from './reading.js';
 
 type Tool = 'amd-smi' | 'rocm-smi';
 
@@ -34,7 +34,9 @@ function sensorOf(tool: Tool, { id, address }: AmdGpu, cards: KernelCards): Sens
     device,
     domain: 'board',
     maxWatts: MAX_WATTS,
-    role: counts ? part('gpu', `gpu:${device}`, RANK[tool]) : undefined,
+    ...(counts
+      ? { role: { ...part('gpu', `gpu:${device}`, RANK[tool]), place: address } }
+      : { inside: 'what hwmon or RAPL counts' }),
   };
 }
 
@@ -42,13 +44,27 @@ export function gpuReadings(tool: Tool, gpu: AmdGpu, cards: KernelCards = new Ma
   const sensor = sensorOf(tool, gpu, cards);
   const labels = { reader: tool, device: sensor.device };
   return [
-    ...power(sensor, gpu.watts),
+    ...powerOrSilence(sensor, gpu.watts, {
+      limitWatts: gpu.limitWatts || undefined,
+      isBusy: gpu.busyPercent ? true : undefined,
+    }),
     ...detail('gpuUtilisation', labels, scaled(gpu.busyPercent, 100)),
     ...detail('powerLimit', { ...labels, domain: 'board', limit: 'cap' }, gpu.limitWatts),
     ...Object.entries(gpu.temperatures).flatMap(([name, value]) =>
       detail('temperature', { ...labels, sensor: name }, value),
     ),
   ];
+}
+
+/** A partitioned GPU is listed once for each partition, as functions of one PCI device, and each repeats the whole's power. */
+export function wholeGpus(listed: readonly AmdGpu[]): AmdGpu[] {
+  const gpus = new Map<string, AmdGpu>();
+  for (const gpu of listed) {
+    const address = gpu.address?.replace(/\.\d$/, '.0');
+    const known = gpus.get(address ?? gpu.id);
+    if (known?.watts === undefined) gpus.set(address ?? gpu.id, { ...gpu, address });
+  }
+  return [...gpus.values()];
 }
 
 /** Both tools may print warnings before their JSON. */
@@ -79,7 +95,7 @@ export function amdSource(
       if (devices.some(isAsleep)) return gpus.map((gpu) => ({ kind: 'dormant', sensor: sensorOf(tool, gpu, cards) }));
       const output = await runProgram(command, signal);
       try {
-        gpus = parse(output.stdout);
+        gpus = wholeGpus(parse(output.stdout));
       } catch (error) {
         if (output.status === 0)
           throw new ReadError('parse', `cannot read the output of ${tool}: ${describeError(error)}`, FIX);

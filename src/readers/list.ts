@@ -2,12 +2,14 @@ import amdSmi from './amd-smi/index.js';
 import battery from './battery/index.js';
 import command from './command/index.js';
 import cpu from './cpu/index.js';
+import cray from './cray/index.js';
 import energyModel from './energy-model/index.js';
 import estimate from './estimate/index.js';
 import hwmon from './hwmon/index.js';
 import ioreg from './ioreg/index.js';
 import ipmi from './ipmi/index.js';
 import model from './model/index.js';
+import msr from './msr/index.js';
 import nvidiaSmi from './nvidia-smi/index.js';
 import pmic from './pmic/index.js';
 import powerFile from './power-file/index.js';
@@ -21,7 +23,9 @@ import snmp from './snmp/index.js';
 export const READERS = [
   powermetrics,
   rapl,
+  msr,
   hwmon,
+  cray,
   nvidiaSmi,
   amdSmi,
   rocmSmi,

@@ -1,7 +1,7 @@
 import { monotonicSeconds, sleep } from '../system/clock.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { readUserFile } from '../system/user-files.js';
-import { gpuReadings } from './amd-gpu.js';
+import { gpuReadings, wholeGpus } from './amd-gpu.js';
 import { parseAmdSmi } from './amd-smi/parse.js';
 import { batteryReadings } from './battery/battery.js';
 import { parseIoreg } from './ioreg/probe.js';
@@ -90,12 +90,12 @@ export function parseCapture(text: string, intervalSeconds: number): Capture | u
   if (/"card\d+"\s*:/.test(text))
     return once(
       'rocm-smi',
-      parseRocmSmi(text).flatMap((gpu) => gpuReadings('rocm-smi', gpu)),
+      wholeGpus(parseRocmSmi(text)).flatMap((gpu) => gpuReadings('rocm-smi', gpu)),
     );
   if (/"gpu"\s*:|^gpu,/m.test(text))
     return once(
       'amd-smi',
-      parseAmdSmi(text).flatMap((gpu) => gpuReadings('amd-smi', gpu)),
+      wholeGpus(parseAmdSmi(text)).flatMap((gpu) => gpuReadings('amd-smi', gpu)),
     );
   if (text.includes('Instantaneous power reading')) return once('ipmi', ipmiReadings('dcmi', parseDcmi(text)));
   if (/_A current\(\d+\)=/.test(text)) return once('pmic', pmicReadings(parsePmic(text)));

@@ -3,7 +3,7 @@ import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';
 
 export type WorkloadKind =
-  'pod' | 'container' | 'vm' | 'slurm_job' | 'unit' | 'app' | 'idle' | 'unattributed' | 'ended';
+  'pod' | 'container' | 'vm' | 'slurm_job' | 'oar_job' | 'unit' | 'app' | 'idle' | 'unattributed' | 'ended';
 
 export interface WorkloadAmount extends Amount {
   readonly kind: WorkloadKind;

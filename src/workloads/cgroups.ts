@@ -56,7 +56,7 @@ export class CgroupTree {
     const workload = id === parent?.id ? parent?.workload : identity && keyOf(identity, this.rootfs);
     const counter = new HeldFile(`${directory}/${this.version === 2 ? 'cpu.stat' : 'cpuacct.usage'}`);
     // Nothing below these is a workload of its own. A container may hold pods, as under kind.
-    const isOpaque = identity?.kind === 'pod' || identity?.kind === 'vm' || identity?.kind === 'slurm_job';
+    const isOpaque = identity?.kind === 'pod' || identity?.kind === 'vm' || identity?.kind.endsWith('_job') === true;
     return {
       directory,
       path,

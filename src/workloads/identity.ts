@@ -30,8 +30,12 @@ export function containerIdOf(path: string): string | undefined {
 export function identify(path: string): Identity | undefined {
   const pod = path.includes('kubepods') ? lastMatch(path, POD)?.[1] : undefined;
   if (pod) return { kind: 'pod', id: pod.replaceAll('_', '-') };
-  const job = /\/slurm[^/]*\/(?:[^/]+\/)?job_(\d+)(?:$|\/)/.exec(path.replace(/\/[^/]*(slurmstepd)/, '/$1'))?.[1];
-  if (job) return { kind: 'slurm_job', id: job };
+  const job = /\/slurm[^/]*\/(?:[^/]+\/)?(?:job_(\d+)|(s[\dA-Z]{13}))(?:$|\/)/.exec(
+    path.replace(/\/[^/]*(slurmstepd)/, '/$1'),
+  );
+  if (job) return { kind: 'slurm_job', id: job[1] ?? job[2] ?? '' };
+  const oar = /^\/oar\/[^/]*_(\d+)(?:$|\/)|\/oar-u\d+-j(\d+)\.slice(?:$|\/)/.exec(path);
+  if (oar) return { kind: 'oar_job', id: oar[1] ?? oar[2] ?? '' };
   const container = containerIdOf(path) ?? /\/lxc(?:\.payload\.|\/)([^/]+)/.exec(path)?.[1];
   if (container) return { kind: 'container', id: container };
   const [, driver, machine] = /\/machine-(?:(qemu|lxc)\\x2d(?:\d+\\x2d)?)?([^/]+)\.scope/.exec(path) ?? [];

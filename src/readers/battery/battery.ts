@@ -13,12 +13,20 @@ export interface Battery {
   readonly charge?: number;
   readonly health?: number;
   readonly cycles?: number;
+  /** Whether another supply feeds the machine. */
+  readonly isOnMains?: boolean;
   /** A Mac's own figures for the whole machine, and for what the adapter gives. */
   readonly systemWatts?: number;
   readonly adapterWatts?: number;
 }
 
 const MAX_WATTS = 1000;
+
+const ROLE = { ...meter('battery', 'system'), mayLeave: true };
+
+export function dischargeSensor(device: string): Sensor {
+  return { device, domain: 'discharge', maxWatts: MAX_WATTS, role: ROLE };
+}
 
 export function ratio(amount: number | undefined, whole: number | undefined): number | undefined {
   return amount === undefined || amount < 0 || !whole || whole < 0 ? undefined : amount / whole;
@@ -27,17 +35,18 @@ export function ratio(amount: number | undefined, whole: number | undefined): nu
 export function batteryReadings(reader: 'battery' | 'ioreg', battery: Battery): Reading[] {
   const { name: device, state, watts, systemWatts } = battery;
   const labels = { reader, device };
-  const role = meter('battery', 'system');
-  const discharge: Sensor = { device, domain: 'discharge', maxWatts: MAX_WATTS, role: systemWatts ? undefined : role };
-  const charge: Sensor = { device, domain: 'charge', maxWatts: MAX_WATTS };
+  const discharge = systemWatts
+    ? { ...dischargeSensor(device), role: undefined, inside: 'the system' }
+    : dischargeSensor(device);
+  const charge: Sensor = { device, domain: 'charge', maxWatts: MAX_WATTS, apart: 'charging is not load' };
   // Firmware says 0 for the first seconds after unplugging, and no running machine draws that.
   const flow = (sensor: Sensor, flowing: boolean): Reading[] =>
-    flowing && watts ? power(sensor, watts) : [{ kind: 'dormant', sensor }];
+    flowing && watts ? power(sensor, watts, { isOnMains: battery.isOnMains }) : [{ kind: 'dormant', sensor }];
   return [
     ...flow(discharge, state === 'discharging'),
     ...flow(charge, state === 'charging'),
-    ...power({ device, domain: 'system', maxWatts: MAX_WATTS, role }, systemWatts || undefined),
-    ...power({ device, domain: 'adapter', maxWatts: MAX_WATTS }, battery.adapterWatts),
+    ...power({ device, domain: 'system', maxWatts: MAX_WATTS, role: ROLE }, systemWatts || undefined),
+    ...power({ device, domain: 'adapter', maxWatts: MAX_WATTS, apart: 'it includes charging' }, battery.adapterWatts),
     ...detail('batteryCharge', labels, battery.charge),
     ...detail('batteryHealth', labels, battery.health),
     ...detail('batteryCycles', labels, battery.cycles),

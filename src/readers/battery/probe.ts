@@ -6,7 +6,7 @@ import { scaled } from '../../system/values.js';
 import { fileFault } from '../file-fault.js';
 import { absent, present, type CreateReader } from '../reader.js';
 import type { Reading } from '../reading.js';
-import { batteryReadings, ratio, type Battery } from './battery.js';
+import { batteryReadings, dischargeSensor, ratio, type Battery } from './battery.js';
 
 export const BATTERY_ATTRIBUTES = [
   'present',
@@ -31,6 +31,15 @@ const STATES: Record<string, Battery['state']> = {
   Full: 'idle',
 };
 
+/** The two are sampled at different moments, and so differ a little when both are right. */
+const AGREEING_FACTOR = 2;
+
+/** Some drivers leave `power_now` at 0, or put another quantity there; volts times amperes has been right on them. */
+function flowOf(stated: number | undefined, product: number | undefined): number | undefined {
+  if (!stated || !product) return stated || product;
+  return Math.max(stated / product, product / stated) <= AGREEING_FACTOR ? stated : product;
+}
+
 /** Drivers disagree on the sign of a discharge, so the direction comes from `status`. `energy_*` is capacity. */
 export function parseSupply(name: string, attribute: (file: string) => string | undefined): Battery {
   const number = (file: string): number | undefined => parseInteger(attribute(file));
@@ -41,7 +50,7 @@ export function parseSupply(name: string, attribute: (file: string) => string | 
   return {
     name,
     state: number('present') === 0 ? undefined : STATES[attribute('status')?.trim() ?? ''],
-    watts: size('power_now') ?? (volts === undefined || amperes === undefined ? undefined : volts * amperes),
+    watts: flowOf(size('power_now'), volts && amperes !== undefined ? volts * amperes : undefined),
     volts,
     amperes,
     celsius: scaled(number('temp'), 10),
@@ -49,6 +58,17 @@ export function parseSupply(name: string, attribute: (file: string) => string | 
     health: full('energy', 'full', 'full_design') ?? full('charge', 'full', 'full_design'),
     cycles: number('cycle_count') || undefined,
   };
+}
+
+/** The `online` files of whatever else can feed the machine. A battery's own says nothing of that. */
+export function mainsFiles(root: string): string[] {
+  const feedsMachine = (name: string): boolean =>
+    /^(Mains|USB|Wireless)/.test(readAttribute(`${root}/${name}/type`) ?? '') &&
+    readAttribute(`${root}/${name}/scope`) !== 'Device';
+  return listDirectory(root)
+    .filter(feedsMachine)
+    .map((name) => `${root}/${name}/online`)
+    .filter(existsSync);
 }
 
 /** A mouse's or a headset's battery has the scope `Device`. */
@@ -72,23 +92,26 @@ export const create: CreateReader =
     const paths = names
       .flatMap((name) => BATTERY_ATTRIBUTES.map((file) => `${root}/${name}/${file}`))
       .filter(existsSync);
+    const mains = mainsFiles(root);
     const readBattery = (name: string, results: FileResults): Reading[] => {
+      const textOf = (path: string): string | undefined => {
+        const result = results.get(path);
+        return result && 'text' in result ? result.text : undefined;
+      };
       const stuck = [...results].find(
         ([path, result]) => path.startsWith(`${root}/${name}/`) && 'code' in result && result.code === STUCK,
       );
-      if (stuck) return [fileFault(stuck[0], STUCK)];
-      return batteryReadings(
-        'battery',
-        parseSupply(name, (file) => {
-          const result = results.get(`${root}/${name}/${file}`);
-          return result && 'text' in result ? result.text : undefined;
-        }),
-      );
+      if (stuck) return [fileFault(stuck[0], STUCK), { kind: 'silent', sensor: dischargeSensor(name) }];
+      const isOnMains = mains.some((path) => (parseInteger(textOf(path)) ?? 0) > 0);
+      return batteryReadings('battery', {
+        ...parseSupply(name, (file) => textOf(`${root}/${name}/${file}`)),
+        isOnMains,
+      });
     };
     const parse = (results: FileResults): Reading[] => names.flatMap((name) => readBattery(name, results));
     return present({
       periodSeconds: Math.max(1, settings.interval),
       changed,
-      slowChips: [{ files: new SlowChip(slowFiles, paths), givesPower: true, parse }],
+      slowChips: [{ files: new SlowChip(slowFiles, [...paths, ...mains]), givesPower: true, parse }],
     });
   };

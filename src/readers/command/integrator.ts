@@ -75,7 +75,7 @@ export class Integrator {
       const domain = unique(name);
       const meaning = as ?? (firstCounts && index === 0 ? this.settings['command.as'] : 'none');
       const volts = unit.endsWith('A') ? (this.settings['command.volts'] ?? 0) : 1;
-      const sensor = { device: this.device, domain, role: declaredRole(meaning, `command:${domain}`) };
+      const sensor = { device: this.device, domain, role: declaredRole(meaning, `command:${domain}`), minWatts: 0 };
       return { column, sensor, wattsPerUnit: WATTS_PER_UNIT[unit] * volts, weighted: 0, weight: 0 };
     });
   }

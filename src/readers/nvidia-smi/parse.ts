@@ -1,7 +1,7 @@
 import { parseDecimal } from '../../system/text.js';
 import { scaled } from '../../system/values.js';
 import { normalisePciAddress } from '../pci.js';
-import { detail, fault, part, power, type Reading, type Sensor } from '../reading.js';
+import { detail, fault, part, power, powerOrSilence, type Reading, type Sensor } from '../reading.js';
 
 /** One row of `--query-gpu`: its cells by field name. */
 export type GpuRow = ReadonlyMap<string, string>;
@@ -64,7 +64,12 @@ export function deviceOf(row: GpuRow): string {
 
 export function sensorOf(row: GpuRow, maxWatts?: number): Sensor {
   const device = deviceOf(row);
-  return { device, domain: 'board', role: part('gpu', `gpu:${device}`), maxWatts };
+  return {
+    device,
+    domain: 'board',
+    role: { ...part('gpu', `gpu:${device}`), place: normalisePciAddress(row.get('pci.bus_id')) },
+    maxWatts,
+  };
 }
 
 export function readingsOf(row: GpuRow): Reading[] {
@@ -79,6 +84,7 @@ export function readingsOf(row: GpuRow): Reading[] {
         `${device} has fallen off the bus`,
         'look for Xid 79 in dmesg, and reset or reseat the GPU',
       ),
+      { kind: 'silent', sensor: sensorOf(row) },
     ];
   }
   const value = (field: string): number | undefined => numberIn(row.get(field));
@@ -91,11 +97,18 @@ export function readingsOf(row: GpuRow): Reading[] {
       : UNKNOWN_LIMIT_MAX_WATTS;
   const labels = { reader: 'nvidia-smi', device };
   return [
-    ...power(
+    ...powerOrSilence(
       sensorOf(row, maxWatts),
       value('power.draw') ?? value('power.draw.average') ?? value('power.draw.instant'),
+      {
+        limitWatts: limit && Math.max(limit, value('power.max_limit') ?? 0),
+        isBusy: value('utilization.gpu') ? true : undefined,
+      },
     ),
-    ...power({ device, domain: 'module' }, value('module.power.draw.average') ?? value('module.power.draw.instant')),
+    ...power(
+      { device, domain: 'module', apart: 'it holds a socket and its GPU, which count by themselves' },
+      value('module.power.draw.average') ?? value('module.power.draw.instant'),
+    ),
     ...detail('gpuInfo', { ...labels, model: name ?? 'unknown' }, 1),
     ...detail('powerLimit', { ...labels, domain: 'board', limit: 'enforced' }, limit),
     ...detail('temperature', { ...labels, sensor: 'gpu' }, value('temperature.gpu')),

@@ -40,7 +40,7 @@ export function pmicReadings(rails: Rails): Reading[] {
   const isWhole = watts.size > 0 && [...rails.values()].every(({ volts }) => volts !== undefined);
   return [
     ...[...watts].flatMap(([domain, value]) =>
-      power({ device: 'pmic', domain, role: ROLES[domain], maxWatts: 100 }, value),
+      power({ device: 'pmic', domain, role: ROLES[domain], inside: 'the sum of the rails', maxWatts: 100 }, value),
     ),
     ...power(
       { device: 'pmic', domain: 'rails', role: meter('board', 'system'), maxWatts: 100 },

@@ -84,6 +84,8 @@ function follow(
     domain: component,
     role: part(component, component === 'cpu' ? 'cpu:0' : 'gpu:host', RANK),
     maxWatts: 100_000,
+    // A guest's share is above its host's idle, so it can be 0.
+    minWatts: 0,
   };
   let version: string | undefined;
   let changedAt = 0;

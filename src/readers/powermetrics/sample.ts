@@ -29,7 +29,13 @@ export function readingsOf(sample: MacSample, longestWindow = LONGEST_WINDOW_SEC
   return [
     ...(Object.entries(sample.watts) as [Domain, number][]).map(([domain, watts]): Reading => ({
       kind: 'energy',
-      sensor: { device: 'soc', domain, role: roleOf(domain, sample) },
+      sensor: {
+        device: 'soc',
+        domain,
+        role: roleOf(domain, sample),
+        inside: 'the other figures of the chip',
+        restsAtZero: true,
+      },
       joules: watts * seconds,
       seconds,
     })),

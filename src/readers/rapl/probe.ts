@@ -4,13 +4,10 @@ import { HeldFile, listDirectory, readAttribute, readInteger, resolveLink, watch
 import { uniqueNames } from '../../system/text.js';
 import { fileFault, isGone } from '../file-fault.js';
 import { absent, blocked, present, type CreateReader, type Probe } from '../reader.js';
-import { meter, part, series, type Reading, type Role, type Sensor, type Series } from '../reading.js';
+import { meter, series, type Reading, type Sensor, type Series } from '../reading.js';
+import { RAPL_PERIOD_SECONDS, raplSensor } from './sensor.js';
 
-/** Well above any socket, and well below what a reset taken for a wrap gives. */
-const PACKAGE_MAX_WATTS = 2500;
 const PLATFORM_MAX_WATTS = 20_000;
-/** The smallest real range, 65.5 kJ, lasts 26 s at the ceiling. */
-const LONGEST_PERIOD_SECONDS = 20;
 const ACCESS_FIX =
   'run "sudo powerexp service install", which gives a powerexp group read access; or until the next boot "sudo chgrp $(id -gn) /sys/class/powercap/*/energy_uj && sudo chmod g+r /sys/class/powercap/*/energy_uj"';
 const MASKED_FIX =
@@ -36,10 +33,7 @@ function identify(name: string, parent: string | undefined, isAmd: boolean): Sen
   if (isAmd && Number(die) > 0) return undefined;
   const place = die === undefined || isAmd ? socket : `${socket}-die-${die}`;
   const domain = parent === undefined ? 'package' : name;
-  let role: Role | undefined;
-  if (domain === 'package') role = part('cpu', `cpu:${place}`);
-  if (domain === 'dram') role = part('dram', `dram:${place}`);
-  return { device: `package-${place}`, domain, role, maxWatts: PACKAGE_MAX_WATTS };
+  return raplSensor(socket, place, domain, 0);
 }
 
 function limitsOf(directory: string, files: string[], { device, domain }: Sensor): Zone['limits'] {
@@ -107,6 +101,7 @@ function probe(sysfs: string, procfs: string): Probe {
     return blocked('denied', 'the RAPL counters (energy_uj) are readable by root only', ACCESS_FIX);
 
   let lostZone = false;
+  const heard = new Set<Sensor>();
   const readZone = ({ sensor, file, givesPower, range }: Zone): Reading => {
     try {
       const value = file.readInteger();
@@ -121,9 +116,14 @@ function probe(sysfs: string, procfs: string): Probe {
   };
   const limits = zones.flatMap((zone) => zone.limits);
   return present({
-    longestPeriodSeconds: LONGEST_PERIOD_SECONDS,
+    longestPeriodSeconds: RAPL_PERIOD_SECONDS,
     read(everything) {
       const readings = zones.map(readZone);
+      // A socket that has never been readable is missing from the total all the same.
+      zones.forEach(({ sensor }, index) => {
+        if (readings[index]?.kind === 'fault' && !heard.has(sensor)) readings.push({ kind: 'silent', sensor });
+        else heard.add(sensor);
+      });
       if (!everything) return readings;
       for (const limit of limits) {
         const microwatts = limit.file.tryReadInteger();
