@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { AMD_SMI_ARGUMENTS } from '../readers/amd-smi/probe.js';
 import { IOREG_ARGUMENTS } from '../readers/ioreg/probe.js';
-import { connectionArguments, parseDcmi } from '../readers/ipmi/probe.js';
+import { parseDcmi } from '../readers/ipmi/parse.js';
 import { queryArguments } from '../readers/nvidia-smi/probe.js';
 import { powermetricsArguments, powermetricsCommand, SAMPLER_SETS } from '../readers/powermetrics/command.js';
 import { locate } from '../readers/program.js';

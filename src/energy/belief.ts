@@ -1,4 +1,4 @@
-import type { MeterRole, MeterTrust, Role, Sensor } from '../readers/reading.js';
+import type { Conditions, MeterRole, MeterTrust, Role, Sensor } from '../readers/reading.js';
 
 /** The one place that decides which readings are believed. It is pure: everything that it knows is handed to it. */
 
@@ -63,12 +63,12 @@ export function leastWatts({ minWatts }: Sensor, role: Role | undefined): number
   return minWatts ?? (role.component === 'cpu' ? LEAST_CPU_WATTS : 0);
 }
 
-export function isImpossible(watts: number, { limitWatts }: Circumstances = {}): boolean {
+export function isImpossible(watts: number, { limitWatts }: Conditions = {}): boolean {
   return limitWatts !== undefined && watts > LIMIT_FACTORS.possible * limitWatts;
 }
 
 /** Judges one sensor by itself. `least` is 0 for hardware that can rest at 0 W. */
-export function findingOf(watts: number, least: number, { limitWatts, isBusy, isOnMains }: Circumstances): Finding {
+export function findingOf(watts: number, least: number, { limitWatts, isBusy, isOnMains }: Conditions): Finding {
   if (isOnMains) return ON_MAINS;
   if (watts < least || (watts < ANY_WATTS && isBusy)) return ZERO;
   if (limitWatts !== undefined && watts > LIMIT_FACTORS.sustained * limitWatts) return OVER_LIMIT;

@@ -1,4 +1,4 @@
-import type { PowerReading, ReaderName, Role, Sensor } from '../readers/reading.js';
+import type { Conditions, PowerReading, ReaderName, Role, Sensor } from '../readers/reading.js';
 import { lifetimeOf } from '../sampler/sink.js';
 import { Belief, findingOf, IMPOSSIBLE, isImpossible, leastWatts, type SetAsideReason } from './belief.js';
 import { counterJoules } from './counter.js';
@@ -13,7 +13,7 @@ export interface Step {
 const DEFAULT_MAX_WATTS = 1e6;
 /** Some counters move in batches, up to 2.2 s apart. One that has stood for less than this has no news. */
 const COUNTER_PAUSE_SECONDS = 3;
-const NO_CIRCUMSTANCES: Circumstances = {};
+const NO_CIRCUMSTANCES: Conditions = {};
 
 /** One sensor's history: turns any kind of reading into watts now and a counter that only rises. */
 export class Track {

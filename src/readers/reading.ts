@@ -67,7 +67,7 @@ export interface Sensor {
 }
 
 /** What a reader knows of the circumstances of a reading, for judging it. */
-export interface Circumstances {
+export interface Conditions {
   readonly limitWatts?: number;
   /** Whether the hardware was at work. */
   readonly isBusy?: boolean;
@@ -128,7 +128,7 @@ export interface Fault extends Problem {
 }
 
 export type PowerReading =
-  | { readonly kind: 'power'; readonly sensor: Sensor; readonly watts: number; readonly circumstances?: Circumstances }
+  | { readonly kind: 'power'; readonly sensor: Sensor; readonly watts: number; readonly circumstances?: Conditions }
   | { readonly kind: 'energy'; readonly sensor: Sensor; readonly joules: number; readonly seconds: number }
   | { readonly kind: 'counter'; readonly sensor: Sensor; readonly microjoules: number; readonly range?: number }
   /** Rightly silent, as a sleeping GPU or a battery on mains is. The total stays complete. */
@@ -168,16 +168,12 @@ export function detail(quantity: Quantity, labels: Record<string, string>, value
   return value === undefined ? [] : [{ kind: 'detail', series: series(quantity, labels), value }];
 }
 
-export function power(sensor: Sensor, watts: number | undefined, circumstances?: Circumstances): PowerReading[] {
+export function power(sensor: Sensor, watts: number | undefined, circumstances?: Conditions): PowerReading[] {
   return watts === undefined ? [] : [{ kind: 'power', sensor, watts, circumstances }];
 }
 
 /** The same for hardware that is known to be there. */
-export function powerOrSilence(
-  sensor: Sensor,
-  watts: number | undefined,
-  circumstances?: Circumstances,
-): PowerReading[] {
+export function powerOrSilence(sensor: Sensor, watts: number | undefined, circumstances?: Conditions): PowerReading[] {
   return watts === undefined ? [{ kind: 'silent', sensor }] : power(sensor, watts, circumstances);
 }
 

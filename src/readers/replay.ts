@@ -5,7 +5,7 @@ import { gpuReadings, wholeGpus } from './amd-gpu.js';
 import { parseAmdSmi } from './amd-smi/parse.js';
 import { batteryReadings } from './battery/battery.js';
 import { parseIoreg } from './ioreg/probe.js';
-import { ipmiReadings, parseDcmi, parseSensorList, wholeMachineSensor } from './ipmi/probe.js';
+import { ipmiReadings, machineRows, parseDcmi, parseSensorList } from './ipmi/parse.js';
 import { deviceOf, GpuCsvParser, isHeader, readingsOf as gpuRowReadings } from './nvidia-smi/parse.js';
 import { parsePmic, pmicReadings } from './pmic/probe.js';
 import { PowermetricsParser } from './powermetrics/parse.js';
@@ -97,11 +97,11 @@ export function parseCapture(text: string, intervalSeconds: number): Capture | u
       'amd-smi',
       wholeGpus(parseAmdSmi(text)).flatMap((gpu) => gpuReadings('amd-smi', gpu)),
     );
-  if (text.includes('Instantaneous power reading')) return once('ipmi', ipmiReadings('dcmi', parseDcmi(text)));
+  if (text.includes('Instantaneous power reading'))
+    return once('ipmi', ipmiReadings([{ name: 'dcmi', value: parseDcmi(text) }]));
   if (/_A current\(\d+\)=/.test(text)) return once('pmic', pmicReadings(parsePmic(text)));
-  const sensors = parseSensorList(text);
-  const name = wholeMachineSensor([...sensors.keys()]);
-  return name === undefined ? undefined : once('ipmi', ipmiReadings(name, sensors.get(name)));
+  const rows = machineRows(parseSensorList(text));
+  return rows.length === 0 ? undefined : once('ipmi', ipmiReadings(rows));
 }
 
 export function loadCapture(path: string, intervalSeconds: number): Capture {

@@ -1,6 +1,6 @@
 import type { SettingsWith } from '../../settings/common.js';
 import { meterInterval, optional, program, related } from '../../settings/declare.js';
-import { address, text } from '../../settings/types.js';
+import { address, integer, oneOf, text } from '../../settings/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {
@@ -10,6 +10,16 @@ const settings = {
   'ipmi.host': related(
     optional(address(623), 'HOST:PORT', "Reach this host's BMC over the network, not through /dev/ipmi0"),
     { needs: ['ipmi.password-file'] },
+  ),
+  'ipmi.cipher-suite': optional(
+    integer(0, 17),
+    'N',
+    "Cipher suite for --ipmi.host; by default ipmitool's choice, then 3 and 17",
+  ),
+  'ipmi.privilege': optional(
+    oneOf(['user', 'operator', 'administrator']),
+    'LEVEL',
+    'user, operator or administrator; by default user, and operator where DCMI needs it',
   ),
   'ipmi.username': optional(text, 'NAME', 'User for --ipmi.host'),
   'ipmi.password-file': optional(text, 'FILE', 'Password for --ipmi.host'),
@@ -22,7 +32,7 @@ export default declareReader({
   enabledBy: ['ipmi.host'],
   settings,
   docs: {
-    covers: "A server's input, by DCMI or one sensor",
+    covers: "A server's input, by DCMI, one sensor, or the sum of its supplies",
     needs: '`ipmitool` and `/dev/ipmi0`, or `--ipmi.host`',
     trust: 'Coarse, and lags by seconds to minutes',
     testedAgainst: 'Real `ipmitool` with `ipmi_sim` (sensor); captures and a stand-in (DCMI)',
