@@ -4,6 +4,8 @@ import { asArray, asNumber, asString, dig, sum } from '../../system/values.js';
 
 export interface Supply {
   readonly name: string;
+  /** It is installed and carries no load, as after losing its input. */
+  readonly isOff?: boolean;
   readonly inputWatts?: number;
   readonly outputWatts?: number;
   readonly volts?: number;
@@ -24,17 +26,26 @@ export function isInstalled(supply: unknown): boolean {
   return dig(supply, 'Status', 'State') !== 'Absent';
 }
 
+export function isOff(supply: unknown): boolean {
+  return (
+    /Offline|Disabled|Spare/.test(asString(dig(supply, 'Status', 'State')) ?? '') ||
+    dig(supply, 'LineInputVoltage') === 0
+  );
+}
+
 /** Further `PowerControl` entries are parts of the first, such as CPU and memory. */
 export function consumedWatts(power: unknown): number | undefined {
   const isPart = (entry: unknown): boolean =>
     /\b(cpu|memory|gpu)\b|sub-?system/i.test(
       `${asString(dig(entry, 'Name'))} ${asString(dig(entry, 'PhysicalContext'))}`,
     );
-  return positive(
-    dig(
-      [dig(power, 'PowerControl')].flat().find((entry) => !isPart(entry)),
-      'PowerConsumedWatts',
-    ),
+  return (
+    positive(
+      dig(
+        [dig(power, 'PowerControl')].flat().find((entry) => !isPart(entry)),
+        'PowerConsumedWatts',
+      ),
+    ) ?? positive(dig(power, 'Oem', 'ts_fujitsu', 'ChassisPowerConsumption', 'CurrentPowerConsumptionW'))
   );
 }
 
@@ -47,18 +58,23 @@ export function suppliesInPower(power: unknown): Supply[] {
   const entries = asArray(dig(power, 'PowerSupplies'));
   const lastOutputs = entries.filter(isInstalled).map((entry) => dig(entry, 'LastPowerOutputWatts'));
   const repeatsTotal = lastOutputs.length > 1 && lastOutputs.every((watts) => watts === total);
+  const inputs = sum(entries.filter(isInstalled).map((entry) => asNumber(dig(entry, 'PowerInputWatts')) ?? 0));
+  // No supply wastes half of what it takes, beyond a few watts at idle.
+  const dwarfsTotal = total !== undefined && inputs > 2 * total + 100;
   return entries.flatMap((entry, index) => {
     if (!isInstalled(entry)) return [];
     const field = (key: string): number | undefined => asNumber(dig(entry, key));
     const input = field('PowerInputWatts');
     // Some firmware puts the supply's rating here.
+    const capacity =
+      positive(field('PowerCapacityWatts')) ?? positive(dig(asArray(dig(entry, 'InputRanges'))[0], 'OutputWattage'));
     const isRating =
-      input !== undefined &&
-      input >= (positive(field('PowerCapacityWatts')) ?? Infinity) &&
-      input > 1.5 * (field('PowerOutputWatts') ?? 0);
+      dwarfsTotal ||
+      (input !== undefined && input >= (capacity ?? Infinity) && input > 1.5 * (field('PowerOutputWatts') ?? 0));
     return [
       {
         name: `psu${index + 1}`,
+        isOff: isOff(entry),
         inputWatts: isRating ? undefined : input,
         outputWatts: field('PowerOutputWatts') ?? (repeatsTotal ? undefined : field('LastPowerOutputWatts')),
         volts: positive(field('LineInputVoltage')),
@@ -78,8 +94,10 @@ export function supplyInMetrics(metrics: unknown, index: number): Supply {
   };
 }
 
+/** Undefined unless every supply that is at work has a figure: half of them is not the machine. */
 export function inputWatts(supplies: readonly Supply[]): number | undefined {
-  return positive(sum(supplies.map((supply) => supply.inputWatts ?? 0)));
+  const isWhole = supplies.every((supply) => supply.inputWatts !== undefined || supply.isOff);
+  return isWhole ? positive(sum(supplies.map((supply) => supply.inputWatts ?? 0))) : undefined;
 }
 
 /** Zones and modules are parts of a machine, such as a GPU baseboard, whatever they link to. */
@@ -87,6 +105,12 @@ export function mayBeWholeMachine(chassis: unknown): boolean {
   return !/^(Zone|Module|Component|StorageEnclosure)$/.test(asString(dig(chassis, 'ChassisType')) ?? '');
 }
 
-export function holdsSystem(chassis: unknown): boolean {
-  return asArray(dig(chassis, 'Links', 'ComputerSystems')).length > 0;
+export function systemsOf(chassis: unknown): string {
+  return asArray(dig(chassis, 'Links', 'ComputerSystems'))
+    .map((system) => linkOf(system))
+    .join(' ');
+}
+
+export function isCard(chassis: unknown): boolean {
+  return dig(chassis, 'ChassisType') === 'Card';
 }
