@@ -20,7 +20,8 @@ const settings = {
     'NAME...',
     'Outlets or OIDs that feed this host alone; their sum is its total. "all" takes every one',
   ),
-  'snmp.community-file': optional(text, 'FILE', 'v2c community; "public" by default'),
+  'snmp.community-file': optional(text, 'FILE', 'v1 or v2c community; "public" by default'),
+  'snmp.version': optional(oneOf(['1', '2c']), 'VERSION', '1 or 2c; by default 2c, and 1 if that gets no answer'),
   'snmp.username': optional(text, 'NAME', 'v3 user; selects v3'),
   'snmp.auth-protocol': preset(
     oneOf(['md5', 'sha', 'sha224', 'sha256', 'sha384', 'sha512']),
@@ -32,7 +33,10 @@ const settings = {
     needs: ['snmp.username'],
   }),
   'snmp.priv-protocol': preset(
-    oneOf(['aes', 'aes256b', 'aes256r']),
+    parsed(
+      'aes, aes256b or aes256r; Node.js has no DES, so for such a device leave out --snmp.priv-password-file or use --snmp.version 1',
+      (input) => (['aes', 'aes256b', 'aes256r'] as const).find((name) => name === String(input).trim().toLowerCase()),
+    ),
     'aes',
     'NAME',
     'aes, aes256b (Blumenthal) or aes256r (Reeder)',
@@ -53,7 +57,7 @@ export default declareReader({
     covers: 'PDU inlets and outlets, UPS lines, iDRAC',
     needs: '`--snmp.target` and a preset or OID',
     trust: 'At the wall; counts only what `--snmp.supply` names',
-    testedAgainst: 'Captured walks served by real `snmpd`, v2c and v3',
+    testedAgainst: 'Captured walks served by real `snmpd`, v1, v2c and v3',
   },
   load: () => import('./probe.js'),
 });

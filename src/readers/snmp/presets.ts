@@ -1,11 +1,15 @@
 /** The values under an OID, by the rest of their OID. */
 export type Walk = (oid: string) => Promise<Map<string, number>>;
 
-/** Watts by name, such as `inlet-1` or `outlet-7`. */
-export type Preset = (walk: Walk) => Promise<Map<string, number>>;
+/** By name, such as `inlet-1` or `outlet-7`. Undefined is a sensor that the device has and cannot read. */
+export type Watts = Map<string, number | undefined>;
+export type Preset = (walk: Walk) => Promise<Watts>;
 
 const ENTERPRISE = '1.3.6.1.4.1';
+const UPS_OUTPUTS = '1.3.6.1.2.1.33.1.4.4.1';
 const RARITAN_ACTIVE_POWER = '5';
+const RARITAN_FALSE = 2;
+const RARITAN_UNAVAILABLE = -1;
 const IDRAC_PROBE_NAMES: Record<number, string> = { 24: 'psu', 26: 'system' };
 
 /** A negative value means that the model does not measure it. */
@@ -24,17 +28,20 @@ const apc: Preset = async (walk) => {
 
 /** Indexed by PDU, inlet or outlet, and sensor type; a second table gives each value's decimal digits. */
 const raritan: Preset = async (walk) => {
-  const watts = new Map<string, number>();
-  for (const [name, values, digits] of [
-    ['inlet', '5.2.3.1.4', '3.3.4.1.7'],
-    ['outlet', '5.4.3.1.4', '3.5.4.1.7'],
+  const watts: Watts = new Map();
+  for (const [name, table, digits] of [
+    ['inlet', '5.2.3.1', '3.3.4.1.7'],
+    ['outlet', '5.4.3.1', '3.5.4.1.7'],
   ]) {
     const decimals = await walk(`${ENTERPRISE}.13742.6.${digits}`);
-    for (const [index, value] of await walk(`${ENTERPRISE}.13742.6.${values}`)) {
+    const column = (number: number) => walk(`${ENTERPRISE}.13742.6.${table}.${number}`);
+    const [availability, states] = [await column(2), await column(3)];
+    for (const [index, value] of await column(4)) {
+      const applies = availability.get(index) !== RARITAN_FALSE && states.get(index) !== RARITAN_UNAVAILABLE;
       const [pdu, number, sensor] = index.split('.');
       const places = decimals.get(index);
       if (sensor === RARITAN_ACTIVE_POWER && places !== undefined)
-        watts.set(`${name}-${pdu === '1' ? '' : `${pdu}.`}${number}`, value / 10 ** places);
+        watts.set(`${name}-${pdu === '1' ? '' : `${pdu}.`}${number}`, applies ? value / 10 ** places : undefined);
     }
   }
   return watts;
@@ -52,6 +59,11 @@ const idrac: Preset = async (walk) => {
   );
 };
 
-const ups: Preset = async (walk) => new Map(named(await walk('1.3.6.1.2.1.33.1.4.4.1.4'), 'line'));
+/** Cards that cannot measure give 0 W, even beside a load. */
+const ups: Preset = async (walk) => {
+  const loads = new Map(named(await walk(`${UPS_OUTPUTS}.5`), 'line'));
+  const lines = named(await walk(`${UPS_OUTPUTS}.4`), 'line');
+  return new Map(lines.map(([name, watts]) => [name, watts === 0 && loads.get(name) ? undefined : watts]));
+};
 
 export const PRESETS = { apc, raritan, idrac, ups };

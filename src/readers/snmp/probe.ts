@@ -1,87 +1,24 @@
-import * as snmp from 'net-snmp';
-import type { Address } from '../../settings/types.js';
+import type { Session } from 'net-snmp';
 import { UsageError } from '../../system/errors.js';
-import { parseDecimal } from '../../system/text.js';
-import { readSecret } from '../../system/user-files.js';
 import { blocked, meterPeriod, present, ReadError, type CreateReader } from '../reader.js';
-import { meter, power, type Role } from '../reading.js';
+import { fault, meter, powerOrSilence } from '../reading.js';
+import { getOne, sessionOpener, walker } from './agent.js';
 import type { SnmpSettings } from './index.js';
-import { PRESETS, type Walk } from './presets.js';
+import { PRESETS, type Walk, type Watts } from './presets.js';
 
-const MAX_ROWS = 4096;
-const BULK_SIZE = 25;
-const FIX = 'check --snmp.target and the community or v3 credentials; an agent ignores a wrong community';
-
-function sessionOpener({ host, port }: Address, settings: SnmpSettings): () => snmp.Session {
-  const options = {
-    port,
-    timeout: 2000,
-    retries: 1,
-    transport: host.includes(':') ? ('udp6' as const) : ('udp4' as const),
-  };
-  const secret = (
-    key: 'snmp.community-file' | 'snmp.auth-password-file' | 'snmp.priv-password-file',
-  ): string | undefined => {
-    const path = settings[key];
-    return path && readSecret(path, `file given as --${key},`);
-  };
-  const [community = 'public', authKey, privKey] = [
-    secret('snmp.community-file'),
-    secret('snmp.auth-password-file'),
-    secret('snmp.priv-password-file'),
-  ];
-  const name = settings['snmp.username'];
-  if (!name) return () => snmp.createSession(host, community, { ...options, version: snmp.Version2c });
-  const user = {
-    name,
-    level: privKey
-      ? snmp.SecurityLevel.authPriv
-      : authKey
-        ? snmp.SecurityLevel.authNoPriv
-        : snmp.SecurityLevel.noAuthNoPriv,
-    ...(authKey && { authKey, authProtocol: snmp.AuthProtocols[settings['snmp.auth-protocol']] }),
-    ...(privKey && { privKey, privProtocol: snmp.PrivProtocols[settings['snmp.priv-protocol']] }),
-  };
-  return () => snmp.createV3Session(host, user, { ...options, version: snmp.Version3 });
-}
-
-/** Some devices give their numbers as text. */
-function numberIn(varbind: snmp.Varbind | undefined): number | undefined {
-  if (!varbind || snmp.isVarbindError(varbind)) return undefined;
-  const { value, type } = varbind;
-  if (typeof value === 'number') return value;
-  return type === snmp.ObjectType.OctetString && Buffer.isBuffer(value) ? parseDecimal(value.toString()) : undefined;
-}
-
-function agentError(error: Error): ReadError {
-  return new ReadError(
-    error.name === 'RequestTimedOutError' ? 'timeout' : 'unavailable',
-    `the SNMP agent: ${error.message}`,
-    FIX,
-  );
-}
-
-function walker(session: snmp.Session): Walk {
-  return (oid) =>
-    new Promise((resolve, reject) => {
-      const values = new Map<string, number>();
-      let rows = 0;
-      const feed = (varbinds: snmp.Varbind[]): boolean => {
-        for (const varbind of varbinds) {
-          const value = numberIn(varbind);
-          if (value !== undefined && varbind.oid.startsWith(`${oid}.`))
-            values.set(varbind.oid.slice(oid.length + 1), value);
-        }
-        return (rows += varbinds.length) >= MAX_ROWS;
-      };
-      session.subtree(oid, BULK_SIZE, feed, (error) => (error ? reject(agentError(error)) : resolve(values)));
-    });
-}
-
-function getOne(session: snmp.Session, oid: string): Promise<number | undefined> {
-  return new Promise((resolve, reject) =>
-    session.get([oid], (error, varbinds) => (error ? reject(agentError(error)) : resolve(numberIn(varbinds?.[0])))),
-  );
+/** Watts by name. Undefined is a sensor that the agent has and cannot read. */
+export async function readAgent(
+  settings: SnmpSettings,
+  walk: Walk,
+  get: (oid: string) => Promise<number | undefined>,
+): Promise<Watts> {
+  const preset = settings['snmp.preset'];
+  const watts: Watts = preset ? await PRESETS[preset](walk) : new Map<string, number>();
+  for (const oid of settings['snmp.oid']) {
+    const value = await get(oid);
+    watts.set(oid, value !== undefined && value >= 0 ? value * settings['snmp.scale'] : undefined);
+  }
+  return watts;
 }
 
 export const create: CreateReader<SnmpSettings> = ({ settings }) => {
@@ -108,30 +45,46 @@ export const create: CreateReader<SnmpSettings> = ({ settings }) => {
     return supply;
   };
 
+  const mayFallBack = !settings['snmp.version'] && !settings['snmp.username'];
+  let isV1 = settings['snmp.version'] === '1';
+  let hasAnswered = false;
+
   return () => {
-    const session = open().on('error', () => undefined);
+    const connect = (): Session => open(isV1).on('error', () => undefined);
+    let session = connect();
+    const ask = (): Promise<Watts> => readAgent(settings, walker(session), (oid) => getOne(session, oid));
+    // Old cards ignore v2c, or its GETBULK, just as they ignore a wrong community.
+    const askInOtherVersion = (error: unknown, signal: AbortSignal): Promise<Watts> => {
+      if (!mayFallBack || hasAnswered || signal.aborted) throw error;
+      session.close();
+      isV1 = !isV1;
+      session = connect();
+      return ask();
+    };
     return present({
       periodSeconds: meterPeriod(settings['snmp.interval'], settings),
       timeoutSeconds: 30,
-      async poll() {
-        const watts = preset ? await PRESETS[preset](walker(session)) : new Map<string, number>();
-        for (const oid of oids) {
-          const value = await getOne(session, oid);
-          if (value !== undefined && value >= 0) watts.set(oid, value * settings['snmp.scale']);
-        }
-        if (watts.size === 0)
+      async poll(signal) {
+        const watts = await ask().catch((error: unknown) => askInOtherVersion(error, signal));
+        hasAnswered = true;
+        if ([...watts.values()].every((value) => value === undefined))
           throw new ReadError(
             'unavailable',
-            'the agent has no power figure at these OIDs',
+            watts.size > 0 && preset
+              ? 'the agent marks its power figures unavailable, or gives 0 W beside a load'
+              : 'the agent has no power figure at these OIDs',
             'check --snmp.preset or --snmp.oid with snmpwalk',
           );
         const supplies = suppliesAmong([...watts.keys()]);
-        // Undeclared, it may be a PDU that feeds the whole rack, or another server's iDRAC.
-        const roleOf = (name: string): Role | undefined =>
-          supplies.includes(name) ? meter('declared', 'wall') : undefined;
-        return [...watts].flatMap(([domain, value]) =>
-          power({ device: target.host, domain, role: roleOf(domain) }, value),
-        );
+        return [...watts].flatMap(([domain, value]) => {
+          // Undeclared, it may be a PDU that feeds the whole rack, or another server's iDRAC.
+          const role = supplies.includes(domain) ? meter('declared', 'wall') : undefined;
+          const faults =
+            role && value === undefined
+              ? [fault(domain, 'unavailable', `${domain} feeds this host and gives no power figure`)]
+              : [];
+          return [...powerOrSilence({ device: target.host, domain, role }, value), ...faults];
+        });
       },
       close: () => void session.close(),
     });
