@@ -98,7 +98,10 @@ export const OUTPUTS = {
   'csv-overwrite': related(toggle('Keep only the latest row'), { needs: ['csv'] }),
   'ring-buffer': optional(text, '[FILE]', 'Keep the last five samples in a file to map; by default in shared memory'),
   'push.kwollect': optional(httpUrl, 'URL', 'POST samples to Kwollect'),
-  'push.device-id': related(optional(text, 'ID', 'device_id of pushed samples'), { needs: ['push.kwollect'] }),
+  'push.device-id': related(optional(text, 'ID', "device_id of pushed samples; by default the host's short name"), {
+    needs: ['push.kwollect'],
+  }),
+  'push.token-file': related(optional(text, 'FILE', "Kwollect's bearer token"), { needs: ['push.kwollect'] }),
   'push.interval': preset(duration('100ms', '1h'), '15s', 'DURATION', 'Time between batches'),
   'push.queue': preset(integer(1, 1e6), 20_000, 'N', 'Most points waiting; beyond it the oldest are dropped'),
 };

@@ -1,3 +1,4 @@
+import { hostname as machineName } from 'node:os';
 import type { Settings } from '../config/schema.js';
 import type { Sample } from '../snapshot/snapshot.js';
 import { Backoff } from '../system/backoff.js';
@@ -5,14 +6,15 @@ import { sleep } from '../system/clock.js';
 import { describeError } from '../system/errors.js';
 import { httpRequest } from '../system/http-client.js';
 import { ProblemLog, type Log } from '../system/log.js';
+import { readSecret } from '../system/user-files.js';
 import type { Output } from './output.js';
 
 interface Point {
   readonly metric_id: string;
   readonly value: number;
-  readonly timestamp: number;
+  readonly timestamp: number | string;
   readonly labels: Readonly<Record<string, string>>;
-  readonly device_id: string | undefined;
+  readonly device_id: string;
 }
 
 const BATCH_POINTS = 1000;
@@ -26,6 +28,7 @@ export class KwollectOutput implements Output {
   private queue: Point[] = [];
   private readonly stop = new AbortController();
   private readonly problems: ProblemLog;
+  private readonly deviceId: string;
   private readonly running: Promise<void>;
 
   constructor(
@@ -35,10 +38,14 @@ export class KwollectOutput implements Output {
     private readonly log: Log,
   ) {
     this.problems = new ProblemLog(log, `--push.kwollect ${url.origin}`);
+    this.deviceId = settings['push.device-id'] ?? machineName().split('.')[0] ?? '';
+    this.headers();
     this.running = this.run();
   }
 
-  take({ unix: timestamp, host, workloads = [], targets = [] }: Sample): void {
+  take({ unix, host, workloads = [], targets = [] }: Sample): void {
+    // Kwollect's own API takes a date, and Grid'5000's takes seconds.
+    const timestamp = /\/rpc\/insert_metrics\/?$/.test(this.url.pathname) ? new Date(unix * 1000).toISOString() : unix;
     const add = (name: string, value: number | undefined, labels: Record<string, string>): void => {
       if (value === undefined) return;
       this.queue.push({
@@ -46,7 +53,7 @@ export class KwollectOutput implements Output {
         value,
         timestamp,
         labels: { ...labels, ...(this.hostname && { hostname: this.hostname }) },
-        device_id: this.settings['push.device-id'],
+        device_id: this.deviceId,
       });
     };
     add('host', host.watts, {
@@ -65,6 +72,14 @@ export class KwollectOutput implements Output {
     await this.running;
     if (!(await this.flush()))
       this.log.warn({ points: this.queue.length }, `${this.queue.length} points were not delivered to Kwollect`);
+  }
+
+  private headers(): Record<string, string> {
+    const file = this.settings['push.token-file'];
+    return {
+      'content-type': 'application/json',
+      ...(file && { authorization: `Bearer ${readSecret(file, 'Kwollect token file')}` }),
+    };
   }
 
   private trim(): void {
@@ -89,13 +104,15 @@ export class KwollectOutput implements Output {
       try {
         const { status } = await httpRequest(this.url, {
           body: JSON.stringify(batch),
-          headers: { 'content-type': 'application/json' },
+          headers: this.headers(),
           timeoutSeconds: TIMEOUT_SECONDS,
         });
         if (FINAL_STATUSES.has(status)) {
           this.dropped += batch.length;
           this.problems.failed(`the server refused a batch with status ${status}; check the URL and --push.device-id`);
-        } else if (status >= 300) throw new Error(`the server answered ${status}`);
+        } else if (status === 401 || status === 403)
+          throw new Error(`the server answered ${status}; give its token with --push.token-file`);
+        else if (status >= 300) throw new Error(`the server answered ${status}`);
         else this.problems.cleared();
       } catch (error) {
         this.queue = batch.concat(this.queue);

@@ -6,6 +6,7 @@ import { validate } from '../config/issues.js';
 import { flag, list, parsed, text } from '../settings/types.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { readUserFile } from '../system/user-files.js';
+import { isRecord } from '../system/values.js';
 import { readYamlFile } from '../system/yaml-file.js';
 
 const PEM_LIMIT = 2 ** 20;
@@ -109,7 +110,7 @@ export function loadWebConfig(path: string): WebConfig {
     tls_server_config: tls,
     http_server_config: http,
     basic_auth_users: users,
-  } = validate(schema, readYamlFile(path, 'web configuration'), path);
+  } = validate(schema, withoutUnset(readYamlFile(path, 'web configuration')), path);
   const refuse = (problem: string): UsageError => new UsageError(`${path}: ${problem}`);
   if (users && Object.keys(users).length === 0)
     throw refuse('basic_auth_users lists nobody; add a user or remove the key');
@@ -165,4 +166,14 @@ export function loadWebConfig(path: string): WebConfig {
     );
   }
   return { ...common, tls: options };
+}
+
+/** As in the toolkit, an empty string or a null under `tls_server_config` means that the key is not set. */
+function withoutUnset(data: Record<string, unknown>): Record<string, unknown> {
+  const tls = data.tls_server_config;
+  if (!isRecord(tls)) return data;
+  return {
+    ...data,
+    tls_server_config: Object.fromEntries(Object.entries(tls).filter(([, value]) => value !== '' && value !== null)),
+  };
 }
