@@ -2,6 +2,8 @@ import type { Settings } from '../config/schema.js';
 import { AMD_SMI_ARGUMENTS } from '../readers/amd-smi/probe.js';
 import { IOREG_ARGUMENTS } from '../readers/ioreg/probe.js';
 import { parseDcmi } from '../readers/ipmi/parse.js';
+import { DCMI_ARGUMENTS } from '../readers/ipmi/probe.js';
+import { Ipmitool } from '../readers/ipmi/tool.js';
 import { queryArguments } from '../readers/nvidia-smi/probe.js';
 import { powermetricsArguments, powermetricsCommand, SAMPLER_SETS } from '../readers/powermetrics/command.js';
 import { locate } from '../readers/program.js';
@@ -9,6 +11,7 @@ import type { ReaderName } from '../readers/reading.js';
 import { ROCM_SMI_ARGUMENTS } from '../readers/rocm-smi/probe.js';
 import { runProgram, streamProgram } from '../system/child.js';
 import { within } from '../system/clock.js';
+import { captureCommand, captureRedfish, captureSnmp } from './capture-meters.js';
 import type { Diagnosis } from './diagnosis.js';
 
 const TOOL_SECONDS = 60;
@@ -39,18 +42,18 @@ export async function captureTools(
   const abort = new AbortController();
   stop.addEventListener('abort', () => abort.abort());
   const run = async (
-    name: 'nvidia-smi' | 'ioreg' | 'amd-smi' | 'rocm-smi' | 'ipmitool' | 'vcgencmd',
+    name: 'nvidia-smi' | 'ioreg' | 'amd-smi' | 'rocm-smi' | 'vcgencmd',
     args: readonly string[],
   ): Promise<string> => {
     const program = locate(name, settings);
     return program ? (await runProgram([program, ...args], abort.signal)).stdout : '';
   };
   const ipmi = async (): Promise<string> => {
-    const dcmi = await run('ipmitool', [...connectionArguments(settings), 'dcmi', 'power', 'reading']);
-    return parseDcmi(dcmi)
-      ? dcmi
-      : ((await run('ipmitool', [...connectionArguments(settings), 'sensor'])).match(/^.*\| Watts .*\n/gm)?.join('') ??
-          '');
+    const [tool, program] = [new Ipmitool(settings), locate('ipmitool', settings) ?? ''];
+    const { stdout } = await tool.run(program, DCMI_ARGUMENTS, abort.signal);
+    return parseDcmi(stdout)
+      ? stdout
+      : ((await tool.run(program, ['sensor'], abort.signal)).stdout.match(/^.*\| Watts .*\n/gm)?.join('') ?? '');
   };
   const tools: [ReaderName, string, () => Promise<string>][] = [
     ['powermetrics', 'powermetrics.plist', () => powermetrics(settings, abort.signal)],
@@ -63,10 +66,16 @@ export async function captureTools(
     ['amd-smi', 'amd-smi.json', () => run('amd-smi', AMD_SMI_ARGUMENTS)],
     ['rocm-smi', 'rocm-smi.json', () => run('rocm-smi', ROCM_SMI_ARGUMENTS)],
     ['ipmi', 'ipmitool.txt', ipmi],
+    ['redfish', 'redfish.tree.json', () => captureRedfish(settings, abort.signal)],
+    ['snmp', 'agent.snmprec', () => captureSnmp(settings)],
+    ['command', 'command.txt', () => captureCommand(settings, abort.signal)],
     ['pmic', 'vcgencmd.txt', () => run('vcgencmd', ['pmic_read_adc'])],
   ];
   const files = new Map<string, string>();
-  const found = tools.filter(([reader]) => readers.some(({ name, state }) => name === reader && state !== 'absent'));
+  // A password that was refused once must not be sent again.
+  const found = tools.filter(([reader]) =>
+    readers.some(({ name, state, fix }) => name === reader && state !== 'absent' && !fix?.includes('tried again in')),
+  );
   await within(
     TOOL_SECONDS,
     Promise.allSettled(found.map(([, file, read]) => read().then((text) => text && files.set(file, text)))),

@@ -11,7 +11,10 @@ import { captureSysfs } from './capture-sysfs.js';
 import { captureTools } from './capture-tools.js';
 import type { Diagnosis } from './diagnosis.js';
 
-const CPUINFO_LINES = /^(processor|vendor_id|cpu family|model|model name|stepping|CPU implementer|CPU part)\s*:.*\n/gm;
+/** These need a server or a program to play them, as the tests have. */
+const FOR_TESTS = /^(redfish|agent|command)\./;
+const CPUINFO_LINES =
+  /^(processor|physical id|core id|flags|vendor_id|cpu family|model|model name|stepping|CPU implementer|CPU part)\s*:.*\n/gm;
 
 /** The inputs are picked from lists of harmless fields; this takes out what can still name a machine or a person. */
 function scrubber(settings: Settings): (text: string) => string {
@@ -63,7 +66,11 @@ export async function saveCapture(
     message: message && scrub(message),
     faults: faults.map((fault) => scrub(fault.message)),
   }));
-  save('doctor.json', `${JSON.stringify({ ...diagnosis, readers }, undefined, 2)}\n`);
+  const host = {
+    ...diagnosis.host,
+    missing: diagnosis.host.missing.map((entry) => ({ ...entry, name: scrub(entry.name) })),
+  };
+  save('doctor.json', `${JSON.stringify({ ...diagnosis, host, readers }, undefined, 2)}\n`);
 
   const procfs = settings['path.procfs'];
   save(
@@ -81,7 +88,7 @@ export async function saveCapture(
   for (const [name, text] of tools) save(name, scrub(text));
   const commands = [
     ...(hasSysfs ? [['--path.sysfs', join(directory, 'sys'), '--path.procfs', join(directory, 'proc')]] : []),
-    ...[...tools.keys()].map((name) => ['--replay', join(directory, name)]),
+    ...[...tools.keys()].filter((name) => !FOR_TESTS.test(name)).map((name) => ['--replay', join(directory, name)]),
   ];
   return [
     `Saved in ${directory}. To play it back:`,

@@ -2,8 +2,10 @@ import { whyUnused } from '../config/readers.js';
 import type { Settings } from '../config/schema.js';
 import { SYSTEM } from '../platform/index.js';
 import { READERS } from '../readers/list.js';
+import { modelsOf } from '../snapshot/report.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
-import { describeTotal } from '../snapshot/wording.js';
+import { describeStanding, describeTotal, notesOnTotal } from '../snapshot/wording.js';
+import { quoteCommand } from '../system/child.js';
 import { formatTable, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 
@@ -29,11 +31,14 @@ function readerOf(declared: (typeof READERS)[number], { readers, sensors, detail
     fix: status?.fix ?? (state === 'blocked' ? 'see what it does with "powerexp read --log-level debug"' : null),
     readings: sensors
       .filter(({ reader }) => reader === name)
-      .map(({ device, domain, watts, counted }) => ({
+      .map(({ device, domain, watts, counted, verdict, why }) => ({
         device,
         domain,
         power_watts: watts ?? null,
         counted_as: counted ?? null,
+        verdict,
+        why: why ?? null,
+        assign: verdict === 'unknown' ? JSON.stringify({ reader: name, device, domain, as: 'host' }) : null,
       })),
     // The cpu reader's series carry no reader label.
     other_series: details.filter(
@@ -46,12 +51,12 @@ function readerOf(declared: (typeof READERS)[number], { readers, sensors, detail
 
 /** Every reader that powerexp has, as working, blocked or absent, and what the host total is made of. */
 export function diagnose(snapshot: Snapshot, settings: Settings) {
-  const { watts, basis, coverage, estimated, complete, components } = snapshot.host;
+  const { watts, basis, coverage, estimated, complete, missing, components } = snapshot.host;
   return {
     format_version: 1,
     version: VERSION,
     platform: `${SYSTEM.platform}-${SYSTEM.arch}`,
-    host: { power_watts: watts ?? null, basis, coverage, estimated, complete },
+    host: { power_watts: watts ?? null, basis, coverage, estimated, complete, missing, ...modelsOf(snapshot.host) },
     components: components.map(({ component, watts }) => ({ component, power_watts: watts ?? null })),
     readers: READERS.map((reader) => readerOf(reader, snapshot, settings)),
   };
@@ -86,18 +91,35 @@ function readerLines({
 
 export function renderDiagnosis({ host, components, readers }: Diagnosis): string {
   const sorted = readers.toSorted((a, b) => STATE_ORDER.indexOf(a.state) - STATE_ORDER.indexOf(b.state));
-  const counted = readers.flatMap(({ name, readings }) =>
-    readings
-      .filter(({ counted_as }) => counted_as)
-      .map((entry) => [entry.counted_as ?? '', name, entry.device, entry.domain, withUnit(entry.power_watts, 'W')]),
+  const sensors = readers
+    .flatMap(({ name, readings }) => readings.map((entry) => ({ ...entry, reader: name })))
+    .sort((a, b) => Number(b.verdict === 'counted') - Number(a.verdict === 'counted'));
+  const rows = sensors.map((entry) => [
+    describeStanding(entry),
+    entry.reader,
+    entry.device,
+    entry.domain,
+    withUnit(entry.power_watts, 'W'),
+    entry.why ?? '',
+  ]);
+  const assignments = sensors.flatMap(({ assign }) =>
+    assign ? [`  ${printable(quoteCommand(['--assign', assign]))}`] : [],
   );
   const total =
     host.power_watts === null ? 'none' : `${withUnit(host.power_watts, 'W')}, ${describeTotal(host, components)}`;
   return [
     sorted.flatMap(readerLines).map(printable).join('\n'),
-    `Host total: ${total}`,
-    ...(counted.length > 0 ? [formatTable([['COUNTS AS', 'READER', 'DEVICE', 'DOMAIN', 'POWER'], ...counted])] : []),
-    ...(host.estimated
+    [`Host total: ${total}`, ...notesOnTotal(host)].map(printable).join('\n'),
+    ...(rows.length > 0 ? [formatTable([['COUNTS AS', 'READER', 'DEVICE', 'DOMAIN', 'POWER', 'WHY'], ...rows])] : []),
+    ...(assignments.length > 0
+      ? [
+          [
+            'If you know what an unknown sensor measures, count it (as host, system, cpu, gpu, ane or dram):',
+            ...assignments,
+          ].join('\n'),
+        ]
+      : []),
+    ...(host.model
       ? [
           'This is a model, not a measurement. Mend a blocked reader above, add a meter (--redfish.url, --snmp.target,\n--command.argv), or let a VM read its share from its host with --power-file.',
         ]

@@ -1,5 +1,5 @@
 import type { Report } from '../snapshot/report.js';
-import { describeTotal } from '../snapshot/wording.js';
+import { describeStanding, describeTotal, notesOnTotal } from '../snapshot/wording.js';
 import { formatTable, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 
@@ -29,9 +29,12 @@ export function renderTable(report: Report): string {
   const { host, components } = report;
   const details = report.details.filter(({ quantity }) => quantity in UNITS);
   return [
-    printable(
+    [
       `Host: ${host.power_watts === null ? '' : `${withUnit(host.power_watts, 'W')}, `}${describeTotal(host, components)}`,
-    ),
+      ...notesOnTotal(host),
+    ]
+      .map(printable)
+      .join('\n'),
     ...section(
       ['COMPONENT', 'POWER', 'ENERGY'],
       components.map((entry) => [entry.component, ...figures(entry)]),
@@ -53,7 +56,7 @@ export function renderTable(report: Report): string {
         entry.device,
         entry.domain,
         ...figures(entry),
-        entry.counted_as ?? '',
+        describeStanding(entry),
       ]),
     ),
     ...section(

@@ -37,3 +37,30 @@ export function describeTotal(host: Described, components: readonly { readonly c
   if (host.basis.length === 0) return 'no reading';
   return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
 }
+
+/** A sensor's place in the total, in a word or two. */
+export function describeStanding({
+  counted_as,
+  verdict,
+}: {
+  readonly counted_as: string | null;
+  readonly verdict: string;
+}): string {
+  return counted_as ?? (verdict === 'spare' ? 'second opinion' : verdict.replace('_', ' '));
+}
+
+interface Explained {
+  readonly missing?: readonly { readonly name: string; readonly why: string }[];
+  readonly model?: { readonly description: string; readonly typical_error: number | null } | null;
+  readonly wall_line?: { readonly base_watts: number; readonly factor: number } | null;
+}
+
+/** What the total lacks, and what stands in for a measurement. An older exporter's reading has none of this. */
+export function notesOnTotal({ missing = [], model, wall_line: line }: Explained): string[] {
+  const error = model?.typical_error ? `; typically off by ${Math.round(100 * model.typical_error)}%` : '';
+  return [
+    ...missing.map(({ name, why }) => `Missing: ${name} ${why}.`),
+    ...(model ? [`Model: ${model.description}${error}.`] : []),
+    ...(line ? [`Wall line: ${line.base_watts.toFixed(1)} W + ${line.factor.toFixed(2)} x the components.`] : []),
+  ];
+}

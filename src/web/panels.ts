@@ -1,5 +1,5 @@
 import type { Report } from '../snapshot/report.js';
-import { COMPONENT_NAMES, describeBasis, describeCoverage } from '../snapshot/wording.js';
+import { COMPONENT_NAMES, describeBasis, describeCoverage, notesOnTotal } from '../snapshot/wording.js';
 import { formatNumber, formatPercent } from '../system/format.js';
 import { byId, fillChildren, fillTable, setText, syncList, type Cell } from './dom.js';
 import { keyOf } from './trail.js';
@@ -33,6 +33,7 @@ export function showTotal(report: Report | undefined): void {
       ? 'No reading at present; see the readers below.'
       : `${covers}. ${host.estimated ? 'Estimated' : 'Measured'} by ${describeBasis(host)}.`,
   );
+  setText(byId('notes'), notesOnTotal(host).join(' '));
   const totals = [[`Energy in ${elapsed(report.uptime_seconds)}`, energy(host.energy_joules), 'energy']];
   if (cost && cost.amount !== null) totals.push(['Cost', money(cost.amount, cost.currency), 'cost']);
   if (cost && cost.carbon_grams !== null) totals.push(['CO₂e', carbon(cost.carbon_grams), 'carbon']);
@@ -89,10 +90,15 @@ export function showWorkloads(
 export function showSensors({ sensors, details }: Report): void {
   fillTable(
     'sensors',
-    sensors.map(({ device, domain, reader, counted_as: counted, power_watts }): Cell[] => [
+    sensors.map(({ device, domain, reader, counted_as: counted, verdict, why, power_watts }): Cell[] => [
       [`${device} ${domain}`],
       [reader, 'muted word'],
-      [counted === 'host' ? 'Total' : (COMPONENT_NAMES[counted ?? ''] ?? ''), 'muted word'],
+      counted
+        ? [counted === 'host' ? 'Total' : (COMPONENT_NAMES[counted] ?? ''), 'word']
+        : [
+            verdict === 'set_aside' ? `Set aside: ${why}` : (why ?? ''),
+            verdict === 'set_aside' ? 'state blocked' : 'muted',
+          ],
       [watts(power_watts), 'number'],
     ]),
   );
