@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { SYSFS } from '../../settings/common.js';
-import { describeExit } from '../../system/child.js';
+import { describeExit, type Output } from '../../system/child.js';
 import { locate, programMissing } from '../program.js';
 import { absent, blocked, meterPeriod, present, ReadError, type CreateReader } from '../reader.js';
 import type { Reading } from '../reading.js';

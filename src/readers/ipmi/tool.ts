@@ -1,4 +1,4 @@
-import { describeExit, runProgram } from '../../system/child.js';
+import { describeExit, runProgram, type Output } from '../../system/child.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { readSecret } from '../../system/user-files.js';
 import { LoginGuard } from '../login-guard.js';
