@@ -84,3 +84,15 @@ export async function bundle({ selfContained }) {
   const files = new Map(output.map(({ fileName, code }) => [fileName, code]));
   return files.set('THIRD-PARTY.txt', licences([...web.modules, ...output.flatMap(({ moduleIds }) => moduleIds)]));
 }
+
+/** One module of the source, for a script or a benchmark. */
+export async function importSource(input) {
+  const { output } = await build({
+    cwd: root,
+    input,
+    platform: 'node',
+    write: false,
+    output: { format: 'esm', codeSplitting: false },
+  });
+  return import(`data:text/javascript;base64,${Buffer.from(output[0].code).toString('base64')}`);
+}

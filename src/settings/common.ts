@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { PROCFS } from '../platform/linux.js';
-import { preset, type Declared, type ValuesOf } from './declare.js';
-import { duration, oneOf, text } from './types.js';
+import { optional, preset, type Declared, type ValuesOf } from './declare.js';
+import { decimal, duration, oneOf, text } from './types.js';
 
 export const SYSFS = '/sys';
 
@@ -11,6 +11,11 @@ export type Meaning = z.output<typeof meaning>;
 /** The settings that every reader may use. */
 export const COMMON = {
   interval: preset(duration('20ms', '1h'), '5s', 'DURATION', 'Background sampling period'),
+  'cpu-tdp': optional(
+    decimal(1, 2000),
+    'WATTS',
+    "One socket's TDP, for the estimate and the idle baseline; by default from RAPL or the CPU's name",
+  ),
   'path.sysfs': preset(text, SYSFS, 'DIR', 'Root of sysfs'),
   'path.procfs': preset(text, PROCFS, 'DIR', 'Root of procfs'),
   'path.rootfs': preset(text, '/', 'DIR', "Root of /dev, and of container runtimes' files with the names of workloads"),

@@ -27,7 +27,7 @@ export function describeCoverage(
     .join(' + ')} only, not the whole machine`;
 }
 
-const MODEL_NAMES: Record<string, string> = { estimate: 'a per-vCPU model', model: 'a power model' };
+const MODEL_NAMES: Record<string, string> = { estimate: 'a model of the CPU', model: 'a power model' };
 
 export function describeBasis({ basis }: Described): string {
   return basis.map((reader) => MODEL_NAMES[reader] ?? reader).join(' + ');

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadReaders } from '../../src/config/readers.js';
 import { readKernelModel } from '../../src/readers/energy-model/model.js';
-import { cpuFamily } from '../../src/readers/estimate/probe.js';
+import { cpuFamily } from '../../src/readers/estimate/families.js';
 import { codenameOf } from '../../src/readers/model/board.js';
 import { wattsAt } from '../../src/readers/model/curve.js';
 import { parseModelFile } from '../../src/readers/model/file.js';

@@ -9,6 +9,7 @@ import { fault, part, type Reading } from '../reading.js';
 import { kernelModelDirectory, readKernelModel, type ModelCluster } from './model.js';
 
 const STAND_IN_RANK = 20;
+const FACTS = { description: "the kernel's Energy Model, of running CPUs only", idleWatts: 0 };
 
 /** Follows one cluster: its CPUs' running time, priced at the frequencies that it ran at. */
 class ClusterMeter {
@@ -55,7 +56,11 @@ class ClusterMeter {
         watts * Math.min(this.last.busy - last.busy, (now - last.at) * this.cluster.cpus.length) * 1e6;
     }
     const role = { ...part('cpu', `cpu:cluster:${name}`, STAND_IN_RANK), estimated: true };
-    return { kind: 'counter', sensor: { device: name, domain: 'cluster', role }, microjoules: this.microjoules };
+    return {
+      kind: 'counter',
+      sensor: { device: name, domain: 'cluster', role, model: FACTS },
+      microjoules: this.microjoules,
+    };
   }
 
   close(): void {

@@ -11,14 +11,14 @@ export type EstimateSettings = SettingsWith<typeof settings>;
 
 export default declareReader({
   name: 'estimate',
-  platforms: ['linux'],
+  platforms: ['linux', 'darwin', 'win32'],
   standIn: true,
   settings,
   docs: {
-    covers: 'Any other Linux machine or VM',
+    covers: 'The CPU of any other machine or VM',
     needs: 'Nothing',
-    trust: 'A rough estimate, of the CPU only',
-    testedAgainst: 'A real VM',
+    trust: 'An estimate; see [accuracy](accuracy.md)',
+    testedAgainst: 'Measurements of seven servers; a real VM',
   },
   load: () => import('./probe.js'),
 });

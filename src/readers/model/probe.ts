@@ -26,6 +26,11 @@ export const create: CreateReader<ModelSettings> = ({ settings }) => {
   if (!model)
     return () => absent(`no built-in model${board ? ` for ${board}` : ''}; "powerexp calibrate" makes one for --model`);
   const role = model.covers === 'cpu' ? part('cpu', 'cpu:model', STAND_IN_RANK) : meter('model', 'system');
-  const sensor = { device: model.name, domain: model.covers, role: { ...role, estimated: true } };
+  const sensor = {
+    device: model.name,
+    domain: model.covers,
+    role: { ...role, estimated: true },
+    model: { description: model.name, idleWatts: wattsAt(model.curve, 0) },
+  };
   return () => utilisationSource(settings['path.procfs'], sensor, (busyShare) => wattsAt(model.curve, busyShare));
 };
