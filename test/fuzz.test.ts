@@ -19,7 +19,7 @@ import { replayAtOnce } from '../src/snapshot/replayed.js';
 import { parseCpuList } from '../src/system/files.js';
 import { loadEnergyModel } from '../src/trace/model-file.js';
 import { reportTrace } from '../src/trace/report.js';
-import { gpuUsersOf, parseComputeApps, parsePmon } from '../src/workloads/gpu-users.js';
+import { parseComputeApps, parsePmon } from '../src/workloads/gpu/nvidia-parse.js';
 import { identifyProcess } from '../src/workloads/identity.js';
 import { fixture, readText, replace, saved } from './support/files.js';
 import { memoryLog, settingsOf } from './support/in-process.js';

@@ -82,10 +82,13 @@ export const WORKLOADS = {
     'DURATION',
     'How long an ended workload keeps its series',
   ),
+  'workloads.drm': toggle(
+    "Share AMD and Intel GPUs too; other users' processes need CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH",
+  ),
   'cpu-idle-baseline': optional(
     decimal(0, 1e5),
     'WATTS',
-    'CPU and DRAM watts at idle; by default the lowest sustained power seen',
+    'CPU and DRAM watts at idle; by default inferred, and measured once the machine rests',
   ),
   'calibrate-cpu-idle-baseline': toggle('Take the idle baseline from five one-second samples at start'),
   pid: preset(list(integer(1, 2 ** 22)), [], 'N...', 'Follow this process'),

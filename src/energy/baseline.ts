@@ -1,49 +1,46 @@
 import { sum } from '../system/values.js';
 
+/** `inferred` is from power under load; it becomes `measured` once the machine has been seen at rest. */
+export type BaselineSource = 'given' | 'model' | 'measured' | 'inferred';
+
+export interface IdleBaseline {
+  readonly watts: number;
+  readonly source: BaselineSource;
+}
+
+/** The power that is shared by CPU time, over one window. */
+export interface LoadSample {
+  /** The packages; or the whole machine, where `isMachine`. */
+  readonly watts: number;
+  readonly dramWatts: number;
+  readonly isMachine: boolean;
+  /** From 0 to 1, and in CPUs. Undefined where the load is not known. */
+  readonly load: { readonly share: number; readonly cpus: number } | undefined;
+}
+
 /** What the CPU and DRAM draw when nothing runs. */
 export interface Baseline {
-  observe(watts: number, now: number): void;
-  watts(): number | undefined;
+  observe(sample: LoadSample, now: number): void;
+  current(): IdleBaseline | undefined;
 }
 
 const CALIBRATION_SAMPLES = 5;
-const SAMPLES_TO_SUSTAIN = 3;
 
 export function fixedBaseline(watts: number): Baseline {
-  return { observe: () => undefined, watts: () => watts };
+  return { observe: () => undefined, current: () => ({ watts, source: 'given' }) };
 }
 
 /** The mean of the first five one-second samples. */
 export function calibratedBaseline(onDone: (watts: number) => void): Baseline {
   const samples: number[] = [];
   let sampledAt = -Infinity;
-  const mean = (): number | undefined => (samples.length > 0 ? sum(samples) / samples.length : undefined);
+  const mean = (): number => sum(samples) / samples.length;
   return {
-    observe(watts, now) {
+    observe({ watts, dramWatts }, now) {
       if (samples.length === CALIBRATION_SAMPLES || now - sampledAt < 0.9) return;
       sampledAt = now;
-      if (samples.push(watts) === CALIBRATION_SAMPLES) onDone(mean() ?? 0);
+      if (samples.push(watts + dramWatts) === CALIBRATION_SAMPLES) onDone(mean());
     },
-    watts: mean,
-  };
-}
-
-/** The lowest level that the power has stayed under for three samples and `seconds`. One low glitch cannot set it. */
-export function lowestSustainedBaseline(seconds: number): Baseline {
-  let recent: { at: number; watts: number }[] = [];
-  let lowest: number | undefined;
-  let provisional: number | undefined;
-  return {
-    observe(watts, now) {
-      provisional = Math.min(provisional ?? watts, watts);
-      recent.push({ at: now, watts });
-      const start = recent.findLastIndex(
-        ({ at }, index) => now - at >= seconds && recent.length - index >= SAMPLES_TO_SUSTAIN,
-      );
-      if (start < 0) return;
-      recent = recent.slice(start);
-      lowest = Math.min(lowest ?? Infinity, Math.max(...recent.map((sample) => sample.watts)));
-    },
-    watts: () => lowest ?? provisional,
+    current: () => (samples.length > 0 ? { watts: mean(), source: 'measured' } : undefined),
   };
 }

@@ -22,6 +22,7 @@ export interface Run {
   readonly peak_watts: number;
   readonly cpu_seconds: number | null;
   readonly own_energy_joules: number | null;
+  readonly own_gpu_energy_joules?: number | null;
   readonly instructions: number | null;
   readonly cycles: number | null;
   readonly estimated: boolean;
@@ -80,6 +81,7 @@ function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
       components.map((name) => [name, meanOf(runs.map((run) => run.component_joules[name] ?? 0))]),
     ),
     own_energy_joules: meanIfKnown(runs.map((run) => run.own_energy_joules)),
+    own_gpu_energy_joules: meanIfKnown(runs.map((run) => run.own_gpu_energy_joules ?? null)),
     cpu_seconds: meanIfKnown(runs.map((run) => run.cpu_seconds)),
     instructions: meanIfKnown(runs.map((run) => run.instructions)),
     cycles: meanIfKnown(runs.map((run) => run.cycles)),

@@ -1,9 +1,12 @@
+import type { Baseline, LoadSample } from '../energy/baseline.js';
 import { platform } from '../platform/index.js';
+import type { CpuTimes } from '../platform/platform.js';
 import type { CommandLine } from '../system/child.js';
 import { monotonicSeconds } from '../system/clock.js';
 import type { Foreground } from '../system/foreground.js';
 import { progressReporter } from '../system/progress.js';
 import { sum } from '../system/values.js';
+import { loadBetween, loadSampleOf } from '../workloads/idle-prior.js';
 import type { Perf } from './perf.js';
 import type { Recorder, Span } from './recorder.js';
 import { labelOf, type SampledRun } from './result.js';
@@ -15,12 +18,18 @@ export interface Plan {
   readonly warmup: number;
   /** How long to wait for idle power before each run; 0 for not at all. */
   readonly settleSeconds: number;
+  /** Where it is known. Otherwise `baseline` learns it from the power before and during the runs. */
   readonly idleWatts: number | undefined;
+  readonly baseline: Baseline;
+  /** Follows the command's use of the GPUs. */
+  readonly followGpus: ((stop: AbortSignal) => Promise<number | undefined>) | undefined;
   /** False where the exporter measures another machine, so that the command has no share in it. */
   readonly isThisMachine: boolean;
 }
 
 const IDLE_LOOK_SECONDS = 0.3;
+/** A look in which less than this ran, powerexp included, saw the idle power. */
+const QUIET_CPUS = 0.5;
 /** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
 const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
 
@@ -35,7 +44,8 @@ export class Series {
   readonly warnings = new Set<string>();
   private readonly cpuTimes = platform.cpuTimes();
   private lowestWatts = Infinity;
-  private lowestSharedWatts = Infinity;
+  /** The least that was shared by CPU time while the machine was quiet. */
+  private quietWatts: number | undefined;
 
   constructor(
     private readonly plan: Plan,
@@ -65,10 +75,24 @@ export class Series {
   }
 
   private async lookAtIdle(seconds: number): Promise<Span> {
+    const before = this.cpuTimes.read();
     const span = await this.recorder.idle(seconds, this.foreground.stop);
+    const load = this.learn(span, before, this.cpuTimes.read());
     this.lowestWatts = Math.min(this.lowestWatts, span.joules / span.seconds);
-    this.lowestSharedWatts = Math.min(this.lowestSharedWatts, sharedJoules(span) / span.seconds);
+    if (load && load.cpus < QUIET_CPUS)
+      this.quietWatts = Math.min(this.quietWatts ?? Infinity, sharedJoules(span) / span.seconds);
     return span;
+  }
+
+  private learn(
+    { components, seconds }: Span,
+    before: CpuTimes | undefined,
+    after: CpuTimes | undefined,
+  ): LoadSample['load'] {
+    const load = loadBetween(before, after, seconds);
+    const watts = Object.fromEntries(Object.entries(components).map(([name, joules]) => [name, joules / seconds]));
+    this.plan.baseline.observe(loadSampleOf(watts, load), monotonicSeconds());
+    return load;
   }
 
   /** Idle is a second in which the power has stopped falling and is near the lowest that is known. */
@@ -93,10 +117,13 @@ export class Series {
   private async measure({ parameters, command }: Trial): Promise<number> {
     const ownBefore = await platform.childSeconds();
     const { span, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
-    const { status, busySeconds } = result;
+    const { status, before, after } = result;
+    const busySeconds = (after?.busy ?? 0) - (before?.busy ?? 0);
+    this.learn(span, before, after);
+    const idleWatts = this.plan.idleWatts ?? this.quietWatts ?? this.plan.baseline.current()?.watts ?? 0;
     const ownAfter = await platform.childSeconds();
     const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
-    const aboveIdle = Math.max(0, sharedJoules(span) - (this.plan.idleWatts ?? this.lowestSharedWatts) * span.seconds);
+    const aboveIdle = Math.max(0, sharedJoules(span) - idleWatts * span.seconds);
     const meanWatts = span.joules / span.seconds;
     const finished = status === 0 && !this.foreground.stop.aborted;
     const run = {
@@ -114,6 +141,7 @@ export class Series {
         cpuSeconds === null || !this.plan.isThisMachine
           ? null
           : cpuSeconds && (aboveIdle * cpuSeconds) / Math.max(cpuSeconds, busySeconds),
+      own_gpu_energy_joules: (await result.gpuJoules) ?? null,
       ...(this.perf?.counts() ?? { instructions: null, cycles: null }),
       estimated: span.estimated,
       complete: span.complete,
@@ -133,9 +161,12 @@ export class Series {
     return status;
   }
 
-  private async timed(command: CommandLine): Promise<{ status: number; busySeconds: number }> {
-    const before = this.cpuTimes.read()?.busy ?? 0;
-    const status = await this.foreground.run(command);
-    return { status, busySeconds: (this.cpuTimes.read()?.busy ?? 0) - before };
+  private async timed(command: CommandLine) {
+    const ended = new AbortController();
+    const before = this.cpuTimes.read();
+    const running = this.foreground.run(command);
+    const gpuJoules = this.plan.followGpus?.(ended.signal);
+    const status = await running.finally(() => ended.abort());
+    return { status, before, after: this.cpuTimes.read(), gpuJoules };
   }
 }

@@ -26,6 +26,8 @@ function factsOfOne(variant: Variant): [string, string][] {
       'Own share',
       `${withUnit(own, 'J')} above idle, for ${withUnit(variant.cpu_seconds, 's')} of CPU time with its children`,
     ]);
+  if (variant.own_gpu_energy_joules !== null)
+    facts.push(['Own GPU', `${withUnit(variant.own_gpu_energy_joules, 'J')}, by its share of each GPU's use`]);
   if (instructions !== null && cycles !== null)
     facts.push(['Counters', `${Math.round(instructions)} instructions, ${Math.round(cycles)} cycles`]);
   return facts;

@@ -43,6 +43,11 @@ export const COMPONENT = pair('component', 'component', 'one of the disjoint par
 export const WORKLOAD = pair('workload', 'kind name', 'one of the disjoint consumers that sum to the host.');
 export const TARGET = pair('target', 'target', 'a followed process or application. Targets may overlap.');
 export const IDLE_BASELINE = gauge('cpu_idle_baseline_watts', '', 'CPU and DRAM power that is booked as idle.');
+export const IDLE_BASELINE_INFO = gauge(
+  'cpu_idle_baseline_info',
+  'source',
+  'Where the idle baseline comes from: given, model, measured or inferred.',
+);
 export const SENSOR = pair(
   'sensor',
   'reader device domain',

@@ -63,7 +63,8 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   for (const entry of host.components) addPair(metrics.COMPONENT, entry, [entry.component]);
   for (const entry of snapshot.workloads ?? []) addPair(metrics.WORKLOAD, entry, [entry.kind, entry.name]);
   for (const entry of snapshot.targets ?? []) addPair(metrics.TARGET, entry, [entry.target]);
-  add(metrics.IDLE_BASELINE, snapshot.idleWatts);
+  add(metrics.IDLE_BASELINE, snapshot.idle?.watts);
+  if (snapshot.idle) add(metrics.IDLE_BASELINE_INFO, 1, [snapshot.idle.source]);
   for (const entry of snapshot.sensors) {
     const labels = [entry.reader, entry.device, entry.domain];
     if (entry.hasFigures) addPair(metrics.SENSOR, entry, labels);

@@ -40,7 +40,8 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       missing: host.missing,
       ...modelsOf(host),
       period_seconds: host.periodSeconds,
-      idle_baseline_watts: snapshot.idleWatts ?? null,
+      idle_baseline_watts: snapshot.idle?.watts ?? null,
+      idle_baseline_source: snapshot.idle?.source ?? null,
     },
     components: host.components.map((entry) => ({
       component: entry.component,

@@ -1,4 +1,5 @@
 import type { Amount, HostTotal, SensorAmount } from '../energy/amounts.js';
+import type { IdleBaseline } from '../energy/baseline.js';
 import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';
 
@@ -29,7 +30,7 @@ export interface Cost {
 export interface Extras {
   readonly workloads?: readonly WorkloadAmount[];
   readonly targets?: readonly TargetAmount[];
-  readonly idleWatts?: number;
+  readonly idle?: IdleBaseline;
   readonly cost?: Cost;
   readonly pushDropped?: number;
 }

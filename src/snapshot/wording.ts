@@ -49,18 +49,29 @@ export function describeStanding({
   return counted_as ?? (verdict === 'spare' ? 'second opinion' : verdict.replace('_', ' '));
 }
 
+const BASELINE_WORDS: Record<string, string> = {
+  given: 'as given',
+  model: "the model's own",
+  measured: 'measured at rest',
+  inferred: 'inferred, since the machine has not been seen at rest',
+};
+
 interface Explained {
+  readonly idle_baseline_watts?: number | null;
+  readonly idle_baseline_source?: string | null;
   readonly missing?: readonly { readonly name: string; readonly why: string }[];
   readonly model?: { readonly description: string; readonly typical_error: number | null } | null;
   readonly wall_line?: { readonly base_watts: number; readonly factor: number } | null;
 }
 
 /** What the total lacks, and what stands in for a measurement. An older exporter's reading has none of this. */
-export function notesOnTotal({ missing = [], model, wall_line: line }: Explained): string[] {
+export function notesOnTotal(host: Explained): string[] {
+  const { missing = [], model, wall_line: line, idle_baseline_watts: idle, idle_baseline_source: source } = host;
   const error = model?.typical_error ? `; typically off by ${Math.round(100 * model.typical_error)}%` : '';
   return [
     ...missing.map(({ name, why }) => `Missing: ${name} ${why}.`),
     ...(model ? [`Model: ${model.description}${error}.`] : []),
+    ...(source ? [`Idle baseline: ${idle?.toFixed(1)} W, ${BASELINE_WORDS[source]}.`] : []),
     ...(line ? [`Wall line: ${line.base_watts.toFixed(1)} W + ${line.factor.toFixed(2)} x the components.`] : []),
   ];
 }

@@ -1,25 +1,33 @@
 import type { Settings } from '../config/schema.js';
 import type { HostTotal } from '../energy/amounts.js';
 import { poolsOf, sharesOf, split, type Shares } from '../energy/attribution.js';
-import { calibratedBaseline, fixedBaseline, lowestSustainedBaseline, type Baseline } from '../energy/baseline.js';
+import {
+  calibratedBaseline,
+  fixedBaseline,
+  type Baseline,
+  type IdleBaseline,
+  type LoadSample,
+} from '../energy/baseline.js';
+import { LearnedBaseline } from '../energy/learned-baseline.js';
 import { platformAt } from '../platform/index.js';
-import type { CpuTimesSource, ProcessSource } from '../platform/platform.js';
-import { locate } from '../readers/program.js';
+import type { CpuTimes, CpuTimesSource, ProcessSource } from '../platform/platform.js';
 import type { Sampler } from '../sampler/sampler.js';
 import type { Stage } from '../snapshot/monitor.js';
 import type { Extras } from '../snapshot/snapshot.js';
 import type { Log } from '../system/log.js';
 import { addTo } from '../system/values.js';
 import { WorkloadBook } from './book.js';
-import { queryGpuUsers, type GpuUsers } from './gpu-users.js';
+import { awakeGpus, gpuQuery } from './gpu/query.js';
+import type { GpuUsers } from './gpu/users.js';
+import { idlePriorOf, loadBetween, loadSampleOf } from './idle-prior.js';
 import type { WorkloadKey } from './names.js';
 import { Targets } from './targets.js';
 import { UsageScanner } from './usage.js';
 
-function baselineOf(settings: Settings, sampler: Sampler, log: Log): Baseline {
+async function baselineOf(settings: Settings, sampler: Sampler, log: Log): Promise<Baseline> {
   const given = settings['cpu-idle-baseline'];
   if (given !== undefined) return fixedBaseline(given);
-  if (!settings['calibrate-cpu-idle-baseline']) return lowestSustainedBaseline(Math.min(2, 10 * settings.interval));
+  if (!settings['calibrate-cpu-idle-baseline']) return new LearnedBaseline(await idlePriorOf(settings));
   const release = sampler.addViewer();
   return calibratedBaseline((watts) => {
     release();
@@ -30,7 +38,7 @@ function baselineOf(settings: Settings, sampler: Sampler, log: Log): Baseline {
 /** Shares the host's energy among workloads and targets, by the CPU and GPU use of the latest scan. */
 class AttributionStage implements Stage {
   private readonly cpuTimes: CpuTimesSource;
-  private readonly baseline: Baseline;
+  private readonly queryGpus: ReturnType<typeof gpuQuery>;
   private readonly scanner: UsageScanner | undefined;
   private readonly book: WorkloadBook;
   private readonly targets: Targets | undefined;
@@ -39,20 +47,21 @@ class AttributionStage implements Stage {
   private shares: Shares<WorkloadKey> = { cpu: new Map(), gpus: new Map() };
   private gpuUsers: GpuUsers = new Map();
   private gpuDueAt = -Infinity;
-  private last = { at: -Infinity, sourceTime: Infinity, busy: undefined as number | undefined };
-  private isNewScan = false;
+  private last = { at: -Infinity, sourceTime: Infinity, times: undefined as CpuTimes | undefined };
+  /** The load over the latest scan, until the baseline has had it. */
+  private unseen: Pick<LoadSample, 'load'> | undefined;
 
   constructor(
     private readonly settings: Settings,
     private readonly processes: ProcessSource,
     private readonly sampler: Sampler,
-    log: Log,
+    private readonly baseline: Baseline,
   ) {
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
     this.book = new WorkloadBook(settings['workloads.max'], settings['workloads.retention']);
     this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes) : undefined;
-    this.baseline = baselineOf(settings, sampler, log);
+    this.queryGpus = gpuQuery(settings);
   }
 
   read(now: number): void {
@@ -66,15 +75,12 @@ class AttributionStage implements Stage {
       return fresh;
     });
     const watts = host.watts === undefined ? undefined : poolsOf(host, (amount) => amount.watts ?? 0);
-    // A total that lacks a part would drag the baseline down for good.
-    if (this.isNewScan && watts?.cpu && host.complete) this.baseline.observe(watts.cpu, now);
-    this.isNewScan = false;
-    const idleWatts = this.baseline.watts();
-    const idleShare = watts?.cpu ? Math.min(1, (idleWatts ?? 0) / watts.cpu) : 0;
+    const idle = this.idleOf(host, now);
+    const idleShare = watts?.cpu ? Math.min(1, (idle?.watts ?? 0) / watts.cpu) : 0;
     this.askGpus(host, now);
     if (this.scanner) this.book.add(split(joules, idleShare, this.shares));
     return {
-      idleWatts,
+      idle,
       workloads:
         this.scanner &&
         (host.components.length > 0 ? this.book.amounts(watts && split(watts, idleShare, this.shares)) : []),
@@ -88,12 +94,24 @@ class AttributionStage implements Stage {
     this.cpuTimes.close();
   }
 
+  private idleOf({ model, components, missing }: HostTotal, now: number): IdleBaseline | undefined {
+    const { unseen, baseline } = this;
+    this.unseen = undefined;
+    if (model && baseline instanceof LearnedBaseline) return { watts: model.idleWatts, source: 'model' };
+    const watts = Object.fromEntries(components.map((entry) => [entry.component, entry.watts]));
+    const sample = loadSampleOf(watts, unseen?.load);
+    // A pool that lacks a part would drag the baseline down for good.
+    if (unseen && sample.watts > 0 && missing.every(({ kind }) => kind !== 'cpu' && kind !== 'dram'))
+      baseline.observe(sample, now);
+    return baseline.current();
+  }
+
   private scan(now: number): void {
     const { last, scanner } = this;
-    const busy = this.cpuTimes.read()?.busy;
-    const busySeconds = busy === undefined || last.busy === undefined ? 0 : busy - last.busy;
-    this.last = { at: now, sourceTime: this.processes.now(), busy };
-    this.isNewScan = true;
+    const times = this.cpuTimes.read();
+    const busySeconds = times && last.times ? times.busy - last.times.busy : 0;
+    this.last = { at: now, sourceTime: this.processes.now(), times };
+    this.unseen = { load: loadBetween(last.times, times, now - last.at) };
     this.targets?.scan(last.sourceTime, busySeconds);
     if (!scanner) return;
     const usage = scanner.scan(last.sourceTime);
@@ -107,15 +125,16 @@ class AttributionStage implements Stage {
   private askGpus(host: HostTotal, now: number): void {
     if (now < this.gpuDueAt || this.settings.replay) return;
     // Only GPUs that the reader has just found awake: asking would wake the others.
-    const awake = host.parts.filter(({ hardware, watts }) => hardware.startsWith('gpu:GPU-') && watts !== undefined);
-    const program = awake.length > 0 ? locate('nvidia-smi', this.settings) : undefined;
-    if (!program) return;
+    const devices = host.parts
+      .filter(({ component, watts }) => component === 'gpu' && watts !== undefined)
+      .map(({ hardware }) => hardware.slice('gpu:'.length));
+    if (devices.length === 0) return;
+    const utilisations = this.sampler.details(now).filter(({ series }) => series.quantity === 'gpuUtilisation');
+    const awake = awakeGpus(devices, new Map(utilisations.map(({ series, value }) => [series.labels.device, value])));
     this.gpuDueAt = Infinity;
-    void queryGpuUsers(program, this.stop.signal).then((users) => {
+    void this.queryGpus(awake, this.stop.signal).then((users) => {
       this.gpuDueAt = this.sampler.clock.now() + Math.max(1, this.settings.interval);
-      this.gpuUsers = users
-        ? new Map(awake.map(({ hardware }) => [hardware, users.get(hardware) ?? new Map()]))
-        : new Map();
+      this.gpuUsers = users;
       this.shares = {
         ...this.shares,
         gpus: new Map([...this.gpuUsers].flatMap(([hardware, pids]) => this.workloadsOn(hardware, pids))),
@@ -137,5 +156,5 @@ class AttributionStage implements Stage {
 export async function createAttributionStage(settings: Settings, sampler: Sampler, log: Log): Promise<Stage> {
   const processes = await platformAt(settings['path.procfs']).processes();
   await new Promise<void>((resolve) => processes.update(resolve));
-  return new AttributionStage(settings, processes, sampler, log);
+  return new AttributionStage(settings, processes, sampler, await baselineOf(settings, sampler, log));
 }

@@ -5,7 +5,7 @@ import type { TargetAmount } from '../snapshot/snapshot.js';
 import { UsageError } from '../system/errors.js';
 import { cleanLabel } from '../system/text.js';
 import { sum } from '../system/values.js';
-import type { GpuUsers } from './gpu-users.js';
+import type { GpuUsers } from './gpu/users.js';
 import { ProcessMeter } from './process-meter.js';
 
 /** The kernel keeps 15 characters of a name on Linux and 16 on macOS. */

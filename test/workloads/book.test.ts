@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sharesOf, split } from '../../src/energy/attribution.js';
-import { calibratedBaseline, lowestSustainedBaseline } from '../../src/energy/baseline.js';
+import { calibratedBaseline } from '../../src/energy/baseline.js';
 import { sum } from '../../src/system/values.js';
 import { WorkloadBook } from '../../src/workloads/book.js';
 

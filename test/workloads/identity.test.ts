@@ -3,7 +3,7 @@ import { parseStat } from '../../src/platform/procfs/processes.js';
 import { parsePs } from '../../src/platform/ps.js';
 import { appName } from '../../src/workloads/app-name.js';
 import { CgroupTree } from '../../src/workloads/cgroups.js';
-import { gpuUsersOf, parseComputeApps, parsePmon } from '../../src/workloads/gpu-users.js';
+import { parseComputeApps, parsePmon } from '../../src/workloads/gpu/nvidia-parse.js';
 import { containerIdOf, identify, identifyProcess } from '../../src/workloads/identity.js';
 import { nameOf } from '../../src/workloads/names.js';
 import { ProcessMeter } from '../../src/workloads/process-meter.js';

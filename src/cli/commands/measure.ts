@@ -1,5 +1,7 @@
 import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
+import { LearnedBaseline } from '../../energy/learned-baseline.js';
+import { gpuFollower } from '../../measure/gpu-share.js';
 import { renderHtml } from '../../measure/html.js';
 import { openPerf, type Perf } from '../../measure/perf.js';
 import { Recorder } from '../../measure/recorder.js';
@@ -18,6 +20,7 @@ import { Foreground, statusOfSignal } from '../../system/foreground.js';
 import { createLog } from '../../system/log.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
+import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
@@ -77,20 +80,26 @@ async function measure(command: CommandLine, options: Options, settings: Setting
     if (report.host.power_watts === null && !stop.aborted) throw new Failure(explainNoReading(report));
     const rates = await ratesOf(settings, report);
     perf = options.perf ? await perfIfWorking(settings) : undefined;
+    const { idle_baseline_watts: known, idle_baseline_source: source, model } = report.host;
+    const isThisMachine = (report.hostname ?? hostname()) === hostname();
+    const recorder = new Recorder(
+      feed.read,
+      feed.isRemote,
+      feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval,
+      report,
+    );
+    const hasGpu = isThisMachine && report.components.some(({ component }) => component === 'gpu');
     const plan = {
       trials,
       runs: options.runs,
       warmup: options.warmup,
       settleSeconds: options.settleTimeout ?? (options.settle ? 30 : 0),
-      idleWatts: settings['cpu-idle-baseline'] ?? report.host.idle_baseline_watts ?? undefined,
-      isThisMachine: (report.hostname ?? hostname()) === hostname(),
+      idleWatts: settings['cpu-idle-baseline'] ?? (source === 'inferred' ? undefined : known) ?? model?.idle_watts,
+      baseline: new LearnedBaseline(await idlePriorOf(settings)),
+      followGpus: hasGpu ? await gpuFollower(settings, () => recorder.latest) : undefined,
+      isThisMachine,
     };
-    const series = new Series(
-      plan,
-      new Recorder(feed.read, feed.isRemote, feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval, report),
-      foreground,
-      perf,
-    );
+    const series = new Series(plan, recorder, foreground, perf);
     const outcome = await series.run().catch((error: unknown) => error as Error);
     const interrupted = stop.aborted || outcome !== 0;
     const result =
