@@ -48,8 +48,31 @@ function crossValidate(steps: readonly Step[], degree: number): number {
   );
 }
 
+/** A model's idle figure is what every workload is charged above, so it must not be a busy machine's. */
+const IDLE_SHARE = 0.1;
+
+export function checkIdle(share: number, cpus = 0): void {
+  if (share > IDLE_SHARE || share * cpus >= 0.9)
+    throw new Failure(
+      `the idle step was not idle: the CPUs were ${formatPercent(share)} busy; stop other work and calibrate again`,
+    );
+}
+
+/** Every third step is kept out of a fit, to tell its error honestly. The last one holds the curve's end. */
+export const isHeldOut = (index: number, count: number): boolean => index % 3 === 2 && index < count - 1;
+
+export function errorOf(points: readonly { readonly watts: number; readonly modelled: number }[]): Fit['error'] {
+  const misses = points.map(({ watts, modelled }) => Math.abs(modelled - watts));
+  return {
+    mean_watts: sum(misses) / misses.length,
+    max_watts: Math.max(...misses),
+    mean_ratio: sum(misses) / sum(points.map(({ watts }) => watts)),
+  };
+}
+
 function checkRange(steps: readonly Step[]): void {
   const [idle = { utilisation: 0, watts: 0 }, full = idle] = [steps[0], steps.at(-1)];
+  checkIdle(idle.utilisation);
   if (full.utilisation - idle.utilisation < 0.3) {
     throw new Failure(
       `the CPU load only went from ${formatPercent(idle.utilisation)} to ${formatPercent(full.utilisation)}; calibrate on a quiet machine, with no CPU limit`,
@@ -62,10 +85,10 @@ function checkRange(steps: readonly Step[]): void {
   }
 }
 
-/** Fits steps that run from idle to full load. Every third is kept out, to tell the error honestly. */
+/** Fits steps that run from idle to full load. */
 export function fitModel(measured: readonly Step[]): Fit {
   checkRange(measured);
-  const steps = measured.map((step, index) => ({ ...step, held_out: index % 3 === 2 && index < measured.length - 1 }));
+  const steps = measured.map((step, index) => ({ ...step, held_out: isHeldOut(index, measured.length) }));
   const training = steps.filter(({ held_out }) => !held_out);
   let best: { curve: Curve; error: number } | undefined;
   for (const degree of DEGREES.filter((candidate) => candidate + 2 <= training.length)) {
@@ -76,12 +99,7 @@ export function fitModel(measured: readonly Step[]): Fit {
     throw new Failure('no rising curve fits the readings; calibrate on a quiet machine, with a longer --step-duration');
   const { curve } = best;
   const heldOut = steps.filter(({ held_out }) => held_out);
-  const misses = heldOut.map((step) => missOf(curve, step));
-  const error = {
-    mean_watts: sum(misses) / misses.length,
-    max_watts: Math.max(...misses),
-    mean_ratio: sum(misses) / sum(heldOut.map(({ watts }) => watts)),
-  };
+  const error = errorOf(heldOut.map(({ utilisation, watts }) => ({ watts, modelled: wattsAt(curve, utilisation) })));
   return { curve, line: fitCurve(training, 1), steps, error };
 }
 

@@ -7,6 +7,7 @@ import { platformAt } from '../platform/index.js';
 import { watchInventory } from '../readers/inventory.js';
 import { Monitor } from '../snapshot/monitor.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
+import { wallLineOf } from '../snapshot/wall-file.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
 import { createLog, type Log } from '../system/log.js';
 import { SlowFiles } from '../system/slow-files.js';
@@ -59,6 +60,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
   const clock = systemClock(platformAt(settings['path.procfs']).sleepDetector());
   const monitor = new Monitor(settings, readers, clock, log, {
     inventory: settings.replay ? undefined : watchInventory(settings, clock),
+    wallLine: wallLineOf(settings),
   });
   if (settings.assign.length > 0) warnOfUnmatched(monitor, log);
   if (settings.workloads || settings.pid.length + settings.app.length > 0) {

@@ -15,6 +15,7 @@ import {
   rate,
   text,
 } from '../settings/types.js';
+import { parseDecimal } from '../system/text.js';
 
 export const READER_NAMES = READERS.map(({ name }) => name);
 
@@ -35,6 +36,15 @@ const origin = parsed('an origin such as https://dash.example.org, or *', (input
       ? new URL(String(input)).origin
       : undefined,
 );
+
+const wallReading = parsed('COMPONENTS=WALL in watts, the second the larger, such as 70=171', (input) => {
+  const [components, wall, ...rest] = String(input)
+    .split('=')
+    .map((part) => parseDecimal(part.replace(/\s*W\s*$/i, '')));
+  return components && wall && components > 0 && wall >= components && rest.length === 0
+    ? ([components, wall] as const)
+    : undefined;
+});
 
 export const GENERAL = {
   addr: preset(
@@ -59,6 +69,13 @@ export const GENERAL = {
   compat: preset(list(oneOf(['power_usage'])), [], 'NAME...', 'power_usage adds the series of the Go macOS exporter'),
   replay: optional(text, 'FILE', 'Read a saved capture in place of the hardware'),
   'replay-loop': related(toggle('Start the capture again when it ends'), { needs: ['replay'] }),
+  'wall.model': optional(text, 'FILE', 'Estimate wall power from the components, by a line from "calibrate --wall"'),
+  'wall.reading': preset(
+    list(wallReading, 'none'),
+    [],
+    'COMPONENTS=WALL...',
+    'The same from one or two readings of a wall meter, such as 70=171',
+  ),
   assign: preset(list(assignment, 'none'), [], 'JSON...', 'Say what a sensor measures: {reader, device, domain, as}'),
   'path.perf': program('perf'),
   'path.trace-cmd': program('trace-cmd'),

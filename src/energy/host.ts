@@ -16,7 +16,7 @@ export class Host {
   private otherOwner: Meter | WallLine | undefined;
   private partsMet = 0;
   /** What the parts have booked in this batch, and the longest step of a CPU in it. */
-  private batch = { joules: 0, cpuSeconds: 0 };
+  private batch = { joules: 0, dramJoules: 0, cpuSeconds: 0 };
 
   constructor(
     windowSeconds: number,
@@ -38,6 +38,7 @@ export class Host {
       if (!step || joules === undefined) return;
       this.book(home.role.component, joules, now);
       this.batch.joules += joules;
+      if (home.role.component === 'dram') this.batch.dramJoules += joules;
       if (home.role.component === 'cpu') this.batch.cpuSeconds = Math.max(this.batch.cpuSeconds, step.seconds);
     }
   }
@@ -65,11 +66,11 @@ export class Host {
 
   /** The line runs on the CPU's clock, so it books nothing for time in which the CPU was not seen. */
   private followLine(line: WallLine, now: number): void {
-    const { joules, cpuSeconds: seconds } = this.batch;
-    if (this.roster.meterAt(now)) this.batch = { joules: 0, cpuSeconds: 0 };
+    const { joules, dramJoules, cpuSeconds: seconds } = this.batch;
+    if (this.roster.meterAt(now)) this.batch = { joules: 0, dramJoules: 0, cpuSeconds: 0 };
     else if (seconds > 0) {
-      this.batch = { joules: 0, cpuSeconds: 0 };
-      this.bookOther(line, { joules: beyondComponents(line, joules, seconds), seconds }, now);
+      this.batch = { joules: 0, dramJoules: 0, cpuSeconds: 0 };
+      this.bookOther(line, { joules: beyondComponents(line, joules, dramJoules, seconds), seconds }, now);
     }
   }
 

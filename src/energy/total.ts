@@ -35,7 +35,7 @@ export function totalOf(host: Host, inventory: Inventory, now: number): { total:
       Math.max(0, (meter.wattsAt(now) ?? 0) - (watts.size > 0 ? (meter.partsWatts ?? partsWatts) : 0)),
     );
     for (const track of meter.membersAt(now)) counted.set(track, 'host');
-  } else if (line) watts.set('other', beyondComponents(line, partsWatts, 1));
+  } else if (line) watts.set('other', beyondComponents(line, partsWatts, watts.get('dram') ?? 0, 1));
 
   const order = [...counted].sort((a, b) => orderOf(a[1]) - orderOf(b[1]));
   // Once a counter has been shown it must stay.

@@ -26,7 +26,8 @@ export function configFileOf(given: Given, settings: Settings): string {
   const data = Object.fromEntries(
     [...given].map(([key, { value }]) => [
       key,
-      pathOf(key, settings) ?? (Array.isArray(value) && key !== 'web.cors-origin' ? settings[key] : value),
+      pathOf(key, settings) ??
+        (Array.isArray(value) && key !== 'web.cors-origin' && key !== 'wall.reading' ? settings[key] : value),
     ]),
   );
   const [program, ...args] = settings['command.argv'] ?? [];

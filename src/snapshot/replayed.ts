@@ -6,6 +6,7 @@ import { Intake } from '../sampler/intake.js';
 import type { Clock } from '../system/clock.js';
 import type { Log } from '../system/log.js';
 import type { Snapshot } from './snapshot.js';
+import { wallLineOf } from './wall-file.js';
 
 /** Runs a whole capture through the pipeline at once, on the capture's own time, and gives the state at its end. */
 export function replayAtOnce({ reader, frames, periodSeconds }: Capture, settings: Settings, log: Log): Snapshot {
@@ -16,7 +17,12 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     after: () => () => undefined,
     slept: () => false,
   };
-  const ledger = new Ledger({ windowSeconds: Math.min(1, settings.interval), assignments: settings.assign, log });
+  const ledger = new Ledger({
+    windowSeconds: Math.min(1, settings.interval),
+    assignments: settings.assign,
+    log,
+    wallLine: wallLineOf(settings),
+  });
   const health = new ReaderHealth(reader, log);
   const intake = new Intake(reader, health, ledger, clock);
   for (const { at, readings } of frames) {

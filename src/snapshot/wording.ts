@@ -5,6 +5,9 @@ interface Described {
   readonly coverage: 'wall' | 'system' | 'components';
   readonly estimated: boolean;
   readonly complete: boolean;
+  /** By its name in the JSON, or in the snapshot. */
+  readonly wall_line?: object | null;
+  readonly wallLine?: object;
 }
 
 export const COMPONENT_NAMES: Record<string, string> = {
@@ -29,8 +32,11 @@ export function describeCoverage(
 
 const MODEL_NAMES: Record<string, string> = { estimate: 'a model of the CPU', model: 'a power model' };
 
-export function describeBasis({ basis }: Described): string {
-  return basis.map((reader) => MODEL_NAMES[reader] ?? reader).join(' + ');
+export function describeBasis({ basis, wall_line, wallLine }: Described): string {
+  return [
+    ...basis.map((reader) => MODEL_NAMES[reader] ?? reader),
+    ...((wall_line ?? wallLine) ? ['a wall line'] : []),
+  ].join(' + ');
 }
 
 export function describeTotal(host: Described, components: readonly { readonly component: string }[]): string {
