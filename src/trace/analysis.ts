@@ -22,6 +22,7 @@ export interface Cpu {
   /** What the energy model takes it to be doing, from its task and its idle state. */
   modelState: number | undefined;
   modelMark: number;
+  workMark: number;
   kilohertz: number | undefined;
   busySeconds: number;
   idleExits: number;
@@ -118,6 +119,7 @@ export class Analysis {
       idleState: undefined,
       modelState: undefined,
       modelMark: 0,
+      workMark: 0,
       kilohertz: undefined,
       busySeconds: 0,
       idleExits: 0,
@@ -143,7 +145,9 @@ export class Analysis {
     if (meter) {
       meter.advance(now);
       if (residency) residency.modelEnergy += meter.perAwakeCpu - cpu.modelMark;
+      if (residency) residency.work += meter.workPerAwakeCpu - cpu.workMark;
       cpu.modelMark = meter.perAwakeCpu;
+      cpu.workMark = meter.workPerAwakeCpu;
     }
     if (seconds === 0) return;
     if (cpu.kilohertz !== undefined) addTo(cpu.byFrequency, cpu.kilohertz, seconds);

@@ -30,7 +30,14 @@ const schema = z.object({
         name: text,
         cpus: z.array(integer(0, MAX_CPUS - 1)).check(notEmpty),
         active: z
-          .array(z.object({ khz: integer(1, 1e9), cpu_power: power, cluster_power: z.prefault(power, 0) }))
+          .array(
+            z.object({
+              khz: integer(1, 1e9),
+              cpu_power: power,
+              cluster_power: z.prefault(power, 0),
+              capacity: z.optional(decimal(1e-6, 1e12)),
+            }),
+          )
           .check(notEmpty),
         cpu_idle_power: z.prefault(idlePowers, []),
         cluster_idle_power: z.prefault(idlePowers, []),
@@ -51,6 +58,7 @@ function fromLisa(conf: unknown): unknown {
     const parent = dig(node, 'parent');
     const active = [...states(node, 'active_states')].map(([khz, state]) => ({
       khz,
+      capacity: asArray(state)[0] ?? undefined,
       cpu_power: asArray(state)[1],
       cluster_power: asArray(states(parent, 'active_states').get(khz))[1] ?? 0,
     }));
@@ -80,9 +88,9 @@ export function parseEnergyModel(data: unknown, source: string): EnergyModel {
       name,
       cpus,
       active: new Map(
-        active.map(({ khz, cpu_power, cluster_power }) => [
+        active.map(({ khz, cpu_power, cluster_power, capacity }) => [
           khz,
-          { cpuPower: scale(cpu_power), clusterPower: scale(cluster_power) },
+          { cpuPower: scale(cpu_power), clusterPower: scale(cluster_power), capacity },
         ]),
       ),
       cpuIdle: cpu_idle_power.map(scale),

@@ -6,6 +6,8 @@ import { AWAKE } from './events.js';
 export class ModelMeter {
   /** What one CPU would have used by being awake throughout, with its part of the cluster's power. */
   perAwakeCpu = 0;
+  /** The work that it would have done, in capacity times seconds. */
+  workPerAwakeCpu = 0;
   activeEnergy = 0;
   idleEnergy = 0;
   /** CPU seconds awake at a frequency that the model lacks, by kHz; at one not yet known under undefined. */
@@ -34,6 +36,7 @@ export class ModelMeter {
     if (!power) return addTo(this.unmodelled, this.kilohertz, awake * seconds);
     const energy = (power.cpuPower + power.clusterPower / awake) * seconds;
     this.perAwakeCpu += energy;
+    this.workPerAwakeCpu += (power.capacity ?? 0) * seconds;
     this.activeEnergy += energy * awake;
   }
 

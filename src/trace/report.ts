@@ -4,7 +4,9 @@ import { addTo, sum } from '../system/values.js';
 import { Analysis, FOLDED_PID, type AnalysisOptions, type Cpu } from './analysis.js';
 import { energyOf, type TraceEnergy } from './energy.js';
 import { IDLE_PID, type Cluster } from './events.js';
+import { optimumOf } from './optimum.js';
 import { TraceParser } from './parse.js';
+import { hasCapacities } from './placement.js';
 import { Reorder } from './reorder.js';
 import type { Residency, Task } from './task.js';
 
@@ -12,6 +14,8 @@ export interface ReportOptions extends AnalysisOptions {
   /** Names or PIDs. None means every task. */
   readonly tasks: readonly string[];
   readonly clusters: readonly Cluster[];
+  /** The share of each CPU that the optimal placement leaves free. */
+  readonly capacityMargin?: number;
 }
 
 const TOP_WAKERS = 20;
@@ -139,6 +143,10 @@ function summarise(analysis: Analysis, parser: TraceParser, outOfOrder: number, 
           unmodelled: energy.unmodelled,
         }
       : null,
+    optimum:
+      options.model && hasCapacities(options.model)
+        ? optimumOf(analysis, options.model, duration, options.capacityMargin ?? 0)
+        : null,
     tasks: chosen
       .map((task) => taskRow(task, duration, clusters, energy, hasWakeups))
       .sort((a, b) => b.runtime_seconds - a.runtime_seconds),

@@ -58,6 +58,12 @@ export function renderTraceTable(report: TraceReport, top: number): string {
   const energyLine = energy
     ? `Energy ${amount(energy.total)}, ${origin}: tasks ${amount(energy.tasks)}, idle ${amount(energy.idle)}.${unit === 'J' ? '' : ' The units are abstract, not joules.'}`
     : 'No energy: the trace has no power readings. Give --energy-model FILE.';
+  const { optimum } = report;
+  const optimumLine = !optimum
+    ? ''
+    : optimum.ratio === null
+      ? `\nNo optimal placement: ${optimum.reason}.`
+      : `\nBy the model that is ${optimum.ratio.toFixed(2)} times the best placement, at a capacity margin of ${formatPercent(optimum.capacity_margin)}.`;
   const taskRows = tasks
     .slice(0, top)
     .map((task) => [
@@ -73,7 +79,7 @@ export function renderTraceTable(report: TraceReport, top: number): string {
       shares(task.cpu_seconds, task.runtime_seconds, (cpu) => `cpu${cpu}`),
     ]);
   return [
-    `${formatNumber(duration)} s, ${report.cpus.length} CPUs, ${sum(Object.values(report.input.events))} events\n${energyLine}`,
+    `${formatNumber(duration)} s, ${report.cpus.length} CPUs, ${sum(Object.values(report.input.events))} events\n${energyLine + optimumLine}`,
     ...section(
       ['PID', 'TASK', 'RUN TIME', 'DUTY', 'PERIOD', 'WAKE-UPS', 'MIGRATIONS', 'ENERGY', 'CLUSTERS', 'CPUS'],
       taskRows,

@@ -5,6 +5,8 @@ const INTERVALS_KEPT = 63;
 export interface Residency {
   seconds: number;
   modelEnergy: number;
+  /** In the model's capacity times seconds. */
+  work: number;
   recordedJoules: number;
   /** Its share of the time of each power window that it ran in, from which the idle part is taken off at the end. */
   recordedSeconds: number;
@@ -46,7 +48,7 @@ export class Task {
     if (!residency)
       this.byCpu.set(
         cpu,
-        (residency = { seconds: 0, modelEnergy: 0, recordedJoules: 0, recordedSeconds: 0, unpriced: 0 }),
+        (residency = { seconds: 0, modelEnergy: 0, work: 0, recordedJoules: 0, recordedSeconds: 0, unpriced: 0 }),
       );
     return residency;
   }

@@ -21,6 +21,7 @@ import type { Define } from '../define.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
 import { firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, warn, write } from '../terminal.js';
+import { definePlace, marginOption } from './trace-place.js';
 
 interface RecordOptions {
   readonly output: string;
@@ -36,6 +37,7 @@ interface ReportOptions {
   readonly cluster?: Cluster[];
   readonly energyModel?: string;
   readonly assert?: string[];
+  readonly capacityMargin: number;
   readonly top: number;
 }
 
@@ -123,13 +125,14 @@ async function runReport(path: string, options: ReportOptions, settings: Setting
   };
   const names = clusters.map(({ name }) => name);
   if (new Set(names).size < names.length) throw new UsageError('--cluster: give each name once');
-  const shown = tasks.length > 0 ? [...tasks, ...assertions.map(({ task }) => task)] : [];
+  const shown = tasks.length > 0 ? [...tasks, ...assertions.flatMap(({ task }) => task ?? [])] : [];
   const report = await reportTrace(batches(), {
     window: options.window ?? [0, Infinity],
     tasks: shown,
     clusters,
     model,
     idleWatts: settings['cpu-idle-baseline'],
+    capacityMargin: options.capacityMargin / 100,
     observer,
   });
   await (observer
@@ -175,9 +178,10 @@ function defineReport(command: Command, exit: (status: number) => void): void {
     .option('--energy-model <FILE>', "Power by frequency and idle state; by default the running kernel's")
     .option(
       '--assert <CHECK>',
-      'TASK:runtime<5ms, TASK:duty<=30% or TASK:residency.CLUSTER>=90% (repeatable); exits with 3 on failure, 4 if undecided',
+      'TASK:runtime<5ms, TASK:duty<=30%, TASK:residency.CLUSTER>=90% or energy/optimum<=1.2 (repeatable); exits with 3 on failure, 4 if undecided',
       repeated(String),
     )
+    .addOption(marginOption())
     .option('--top <N>', 'Tasks in the table', checked(integer(1, 1e6)), 20);
   const given = addSettings(command, 'readers', (key) => key === 'cpu-idle-baseline' || key === 'path.trace-cmd');
   command.action(async (path: string, options: ReportOptions) =>
@@ -189,4 +193,5 @@ export const define: Define = (command, exit) => {
   command.enablePositionalOptions();
   defineRecord(command.command('record'), exit);
   defineReport(command.command('report'), exit);
+  definePlace(command.command('place'));
 };

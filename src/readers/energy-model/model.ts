@@ -4,6 +4,8 @@ import { listDirectory, parseCpuList, readAttribute, readInteger } from '../../s
 export interface ActiveState {
   readonly cpuPower: number;
   readonly clusterPower: number;
+  /** The work that a CPU can do at this frequency, on one scale for all clusters; usually 1024 for the fastest. */
+  readonly capacity?: number;
 }
 
 export interface ModelCluster {
@@ -58,17 +60,31 @@ export function readKernelModel(sysfs: string): EnergyModel | undefined {
         return power === undefined || power < 0 ? [] : [{ kilohertz: Number(entry.slice(3)), power }];
       });
     if (cpus.length === 0 || states.length === 0) return [];
-    return [{ name, cpus, states, divisor: unitsPerWatt(directory, Math.max(...states.map(({ power }) => power))) }];
+    const top = readInteger(`${sysfs}/devices/system/cpu/cpu${cpus[0]}/cpu_capacity`);
+    const capacityPerKilohertz = top && top / Math.max(...states.map(({ kilohertz }) => kilohertz));
+    return [
+      {
+        name,
+        cpus,
+        states,
+        capacityPerKilohertz,
+        divisor: unitsPerWatt(directory, Math.max(...states.map(({ power }) => power))),
+      },
+    ];
   });
   if (domains.length === 0) return undefined;
   const inWatts = domains.every(({ divisor }) => divisor !== undefined);
-  const clusters = domains.map(({ name, cpus, states, divisor = 1 }) => ({
+  const clusters = domains.map(({ name, cpus, states, capacityPerKilohertz, divisor = 1 }) => ({
     name,
     cpus,
     active: new Map(
       states.map(({ kilohertz, power }) => [
         kilohertz,
-        { cpuPower: inWatts ? power / divisor : power, clusterPower: 0 },
+        {
+          cpuPower: inWatts ? power / divisor : power,
+          clusterPower: 0,
+          capacity: capacityPerKilohertz && capacityPerKilohertz * kilohertz,
+        },
       ]),
     ),
     cpuIdle: [],
