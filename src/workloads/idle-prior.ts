@@ -8,7 +8,7 @@ import { findCpuFacts } from '../readers/estimate/cpu-facts.js';
 import { cpuFamily, PER_VCPU } from '../readers/estimate/families.js';
 
 /** About the TDP of an x86 core, for a CPU that is in no table. */
-const TDP_PER_CORE = 13;
+export const TDP_PER_CORE = 13;
 
 /** What this machine's CPU is expected to draw at rest. */
 export async function idlePriorOf(settings: Settings): Promise<IdlePrior> {
