@@ -1,13 +1,16 @@
 import { basename } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { loadReaders } from '../../src/config/readers.js';
+import { parseCpuinfo } from '../../src/platform/procfs/cpu.js';
 import { readKernelModel } from '../../src/readers/energy-model/model.js';
+import { lookUpCpu } from '../../src/readers/estimate/cpu-facts.js';
 import { cpuFamily } from '../../src/readers/estimate/families.js';
 import { codenameOf } from '../../src/readers/model/board.js';
 import { wattsAt } from '../../src/readers/model/curve.js';
 import { parseModelFile } from '../../src/readers/model/file.js';
 import { JOULAR_MODELS } from '../../src/readers/model/joular-data.js';
 import { fixture, readText, saved, savedForms, tree } from '../support/files.js';
+import { busyProcfs, zone } from '../support/hardware.js';
 import { near, settingsOf } from '../support/in-process.js';
 import { testCorpus } from '../support/needs.js';
 import { flags, powerexp, read, readByCommand } from '../support/powerexp.js';
@@ -41,7 +44,7 @@ describe('estimate', () => {
     ['vendor_id : AuthenticAMD\ncpu family : 23\nmodel : 49', 'epyc-2'],
     ['CPU implementer : 0x41\nCPU part : 0xd0c', 'graviton'],
     ['', 'average'],
-  ])('%j is %s', (cpuinfo, family) => expect(cpuFamily(cpuinfo)).toBe(family));
+  ])('%j is %s', (cpuinfo, family) => expect(cpuFamily(parseCpuinfo(cpuinfo))).toBe(family));
 
   test('watts are linear in utilisation for each vCPU, and can be overridden', async () => {
     expect(await atQuarterLoad({ readers: 'estimate' })).toEqual([near(2 * (0.74 + 0.25 * (3.5 - 0.74)))]);
@@ -50,10 +53,76 @@ describe('estimate', () => {
     ]);
   });
 
-  test('it is not for Apple Silicon', async () => {
-    expect(await atQuarterLoad({ readers: 'estimate' }, { cpuinfo: 'CPU implementer : 0x61' })).toMatchObject({
-      state: 'absent',
+  test('Apple silicon has figures of its own', async () => {
+    expect(await atQuarterLoad({ readers: 'estimate' }, { cpuinfo: 'CPU implementer : 0x61' })).toEqual([
+      near(2 * (0.02 + 0.25 * 2.78)),
+    ]);
+  });
+
+  const cpuinfo = (name, more = '') =>
+    [0, 1].map((socket) => `model name : ${name}\nphysical id : ${socket}\ncore id : 0\n${more}`).join('\n');
+  const atTdp = (watts) => [near(watts * (0.12 + 0.78 * 0.25 ** 0.6))];
+  const GUEST = 'flags : fpu hypervisor';
+
+  test.each([
+    ['a server is its sockets', cpuinfo('Intel(R) Xeon(R) CPU E5-2680 v4 @ 2.40GHz'), 2 * 120],
+    [
+      'a guest is its share of the threads',
+      cpuinfo('Intel(R) Xeon(R) Platinum 8275CL CPU @ 3.00GHz', GUEST),
+      (240 * 2) / 48,
+    ],
+    ["AMD's names tell the threads", cpuinfo('AMD EPYC 7702 64-Core Processor', GUEST), (200 * 2) / 128],
+    [
+      'threads that are not known are assumed',
+      cpuinfo('Intel(R) Xeon(R) CPU E5-2680 v4 @ 2.40GHz', GUEST),
+      (120 * 2) / 30,
+    ],
+    ["Google's unnamed Xeon", cpuinfo('Intel(R) Xeon(R) CPU @ 2.80GHz', `${GUEST}\nmodel : 85`), (165 * 2) / 56],
+    [
+      'a container that sees a few cores',
+      cpuinfo('Intel(R) Xeon(R) CPU E5-2680 v4', 'cpu cores : 14\nsiblings : 28'),
+      (120 * 2) / 28,
+    ],
+  ])('%s', async (_, text, tdp) =>
+    expect(await atQuarterLoad({ readers: 'estimate' }, { cpuinfo: text })).toEqual(atTdp(tdp)),
+  );
+
+  test("the user's TDP comes first, then RAPL's maximum and never its limit; --estimate.* still wins", async () => {
+    const proc = { cpuinfo: cpuinfo('Intel(R) Xeon(R) CPU E5-2680 v4'), stat: stat(0, 0) };
+    const sys = zone('intel-rapl:0', 'package-0', {
+      constraint_0_name: 'long_term',
+      constraint_0_max_power_uw: 95e6,
+      constraint_0_power_limit_uw: 4090e6,
     });
+    const watts = (settings) =>
+      afterTenSeconds({ readers: 'estimate', ...settings }, { proc, sys }, { 'proc/stat': stat(500, 1500) });
+    expect(await watts({})).toEqual(atTdp(95));
+    expect(await watts({ 'cpu-tdp': 50 })).toEqual(atTdp(100));
+    expect(await watts({ 'estimate.idle-watts': 1, 'estimate.busy-watts': 5 })).toEqual([near(4)]);
+  });
+
+  test.each([
+    ['11th Gen Intel(R) Core(TM) i7-1165G7 @ 2.80GHz', 'core i7-1165g7'],
+    ['AMD Ryzen 7 5800H with Radeon Graphics', 'ryzen 7 5800h'],
+    ['Intel(R) Xeon(R) CPU E5-2670 0 @ 2.60GHz', 'xeon e5-2670'],
+    ['Intel(R) Core(TM) i5 CPU       M 540  @ 2.53GHz', 'core i5-540m'],
+    ['Intel(R) Xeon(R) CPU E5-2680 v9', undefined],
+    ['QEMU Virtual CPU version 2.5+', undefined],
+    ['constructor', undefined],
+  ])('"%s" is matched as a whole', async (model, name) =>
+    expect((await lookUpCpu({ model, fields: new Map() }))?.name).toBe(name),
+  );
+
+  test('read and doctor name the CPU that was matched, and the typical error', async () => {
+    const settings = flags({
+      readers: 'estimate',
+      interval: '100ms',
+      'path.procfs': busyProcfs({ cpuinfo: cpuinfo('AMD EPYC 7702 64-Core Processor') }),
+    });
+    for (const command of ['read', 'doctor'])
+      expect((await powerexp([command, ...settings])).stdout).toContain(
+        'Model: EPYC 7702, 2 x 200 W by the table; typically off by 15%',
+      );
   });
 });
 

@@ -1,4 +1,6 @@
+import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { onTestFinished } from 'vitest';
 import { link, readText, tree } from './files.js';
 import { start, until } from './processes.js';
 import { standIn } from './stand-ins.js';
@@ -48,3 +50,33 @@ export function steadyHost() {
 
 /** Keeps one CPU busy for a share of its time. */
 export const dutyLoad = (duty, more = {}, name = 'duty') => standIn('duty', { duty, ...more }, name).path;
+
+/** Advances counter files from this process, at 20 W. One that is gone or holds no number is left as it is. */
+export function keepCounting(...paths) {
+  const timer = setInterval(() => {
+    for (const path of paths.filter((each) => existsSync(each) && /\d/.test(readText(each))))
+      writeFileSync(path, `${Math.round(process.uptime() * 20e6)}\n`, { flag: 'r+' });
+  }, 5);
+  onTestFinished(() => clearInterval(timer));
+}
+
+/** `tree`, with every energy counter in it advancing. */
+export function countingTree(entries) {
+  const root = tree(entries);
+  const counters = readdirSync(root, { recursive: true }).filter((path) => /(energy_uj|energy\d+_input)$/.test(path));
+  for (const path of counters) writeFileSync(join(root, path), `${Math.round(process.uptime() * 20e6)}\n`);
+  keepCounting(...counters.map((path) => join(root, path)));
+  return root;
+}
+
+/** A procfs whose CPUs are half busy, which is all that an estimate needs. */
+export function busyProcfs(more = {}) {
+  const stat = (ticks) => `cpu  ${ticks} 0 0 ${ticks}\ncpu0 ${ticks} 0 0 ${ticks}\n`;
+  const root = tree({ stat: stat(0), ...more });
+  const timer = setInterval(
+    () => writeFileSync(`${root}/stat`, stat(Math.round(process.uptime() * 1000)), { flag: 'r+' }),
+    5,
+  );
+  onTestFinished(() => clearInterval(timer));
+  return root;
+}

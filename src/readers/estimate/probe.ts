@@ -9,7 +9,7 @@ import type { EstimateSettings } from './index.js';
 
 const STAND_IN_RANK = 30;
 /** Medians over measured machines, from `make bench ARGS=accuracy`. */
-const TYPICAL_ERROR = { byTdp: 0.17, perVcpu: 0.33 };
+const TYPICAL_ERROR = { byTdp: 0.15, perVcpu: 0.33 };
 
 interface Estimate extends Omit<ModelFacts, 'idleWatts'> {
   readonly wattsAt: (busyShare: number) => number;
