@@ -19,6 +19,9 @@ const known = [...new Set(config.gpus.flatMap(Object.keys))];
 
 if (config.failure) fail(...config.failure);
 if (args[0] === '--help-query-gpu') print(known.map((field) => `"${field}"\nA field.\n`).join('\n'));
+else if (args[0] === '-L')
+  print(config.list ?? config.gpus.map(({ uuid }, index) => `GPU ${index}: A GPU (UUID: ${uuid})`).join('\n'));
+else if (args[0] === '-q') print(config.xml ?? '');
 else if (args[0] === 'pmon') print(config.pmon ?? '');
 else if (args[0].startsWith('--query-compute-apps'))
   print(['gpu_uuid, pid, used_gpu_memory [MiB]', ...(config.apps ?? [])].join('\n'));

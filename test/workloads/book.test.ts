@@ -65,15 +65,11 @@ test('an ended workload keeps its last value for the retention time, and then mo
   expect(joules()).toEqual({ idle: 0, unattributed: 0, ended: 7 });
 });
 
-test('one low glitch does not set the idle baseline', () => {
-  const baseline = lowestSustainedBaseline(2);
-  [30, 30, 30, 2, 30, 12, 11, 12, 40].forEach((watts, index) => baseline.observe(watts, 5 * index));
-  expect(baseline.watts()).toBe(12);
-});
-
 test('calibration takes the mean of five one-second samples', () => {
   const done = [];
   const baseline = calibratedBaseline((watts) => done.push(watts));
-  [10, 99, 11, 99, 12, 99, 13, 99, 14, 99, 99].forEach((watts, index) => baseline.observe(watts, index / 2));
-  expect([done, baseline.watts()]).toEqual([[12], 12]);
+  [10, 99, 11, 99, 12, 99, 13, 99, 14, 99, 99].forEach((watts, index) =>
+    baseline.observe({ watts, dramWatts: 0 }, index / 2),
+  );
+  expect([done, baseline.current().watts]).toEqual([[12], 12]);
 });

@@ -57,6 +57,7 @@ test('without cgroups, processes are found in /proc', async () => {
 test("a GPU's energy goes to those who use it, and an unused one is idle", async () => {
   const user = start([dutyLoad(0, {}, 'trainer')]);
   const gpus = nvidiaSmi([200, 30]);
+  gpus.gpus[1]['utilization.gpu'] = 0;
   gpus.set({ apps: [`${gpuUuid(0)}, ${user.child.pid}, 900 MiB`] });
   const exporter = await daemon({ ...gpus.settings, workloads: true, app: 'trainer' });
   await expect.poll(() => exporter.value('target_power_watts')).toBe(200);

@@ -4,6 +4,7 @@ import { parsePs } from '../../src/platform/ps.js';
 import { appName } from '../../src/workloads/app-name.js';
 import { CgroupTree } from '../../src/workloads/cgroups.js';
 import { parseComputeApps, parsePmon } from '../../src/workloads/gpu/nvidia-parse.js';
+import { usersOfGpu } from '../../src/workloads/gpu/users.js';
 import { containerIdOf, identify, identifyProcess } from '../../src/workloads/identity.js';
 import { nameOf } from '../../src/workloads/names.js';
 import { ProcessMeter } from '../../src/workloads/process-meter.js';
@@ -149,10 +150,17 @@ test('a group that appears below a unit is found, and no second is counted twice
 
 test('a GPU is shared by utilisation, else by memory, else equally', () => {
   const apps = (a, b) => parseComputeApps(`gpu_uuid, pid, used_gpu_memory [MiB]\nGPU-a, 10, ${a}\nGPU-a, 11, ${b}`);
-  const shares = (list, pmon = '') => [...gpuUsersOf(list, parsePmon(pmon)).get('gpu:GPU-a').values()];
+  const shares = (list, pmon = '') => [...usersOfGpu(list, parsePmon(pmon), true).values()];
   expect(
     shares(apps('100 MiB', '300 MiB'), '# gpu pid type sm mem\n# Idx # C/G % %\n0 10 C 60 1\n0 11 C 20 -'),
   ).toEqual([0.75, 0.25]);
   expect(shares(apps('100 MiB', '300 MiB'))).toEqual([0.25, 0.75]);
   expect(shares(apps('[N/A]', '[N/A]'))).toEqual([0.5, 0.5]);
 });
+
+test.each([
+  ['/system.slice/node7_slurmstepd.scope/s0AB12CD34EF00/step_0/user', { kind: 'slurm_job', id: 's0AB12CD34EF00' }],
+  ['/system.slice/slurmstepd.scope/system', { kind: 'unit', id: 'slurmstepd.scope' }],
+  ['/oar/jo_ann_2_4711', { kind: 'oar_job', id: '4711' }],
+  ['/oar.slice/oar-u1000.slice/oar-u1000-j88.slice/oar-u1000-j88-p1.scope', { kind: 'oar_job', id: '88' }],
+])('the batch job of %s', (path, identity) => expect(identify(path)).toEqual(identity));
