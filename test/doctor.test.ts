@@ -1,6 +1,6 @@
 import { chmodSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { expect } from 'vitest';
+import { expect, test } from 'vitest';
 import { READER_NAMES } from '../src/config/general.js';
 import { fixture, readText, scratch, tree } from './support/files.js';
 import { gpuUuid, nvidiaSmi } from './support/gpus.js';
@@ -70,4 +70,14 @@ testWith('root')('a capture plays back, and holds no host name or serial number'
     status: 2,
     stderr: expect.stringContaining('not empty'),
   });
+});
+
+test("a command meter's capture keeps its figures and nothing that names it", async () => {
+  const stdout =
+    '# meter 77123\nSerial: 77123\n{"watts": 12.5, "serial_no": 77123, "site": "77123 Main St"}\nwatts,device_id\n13,A77123\n';
+  const directory = `${scratch()}/capture`;
+  const meter = tool('meter', { '': { stdout } });
+  await doctor({ readers: 'command', 'command.argv': [meter.path, 'key-77123'], capture: directory });
+  expect(readText(directory, 'command.txt')).toMatch(/"watts": 12.5[^]*\n13,redacted/);
+  expect(await exec(['grep', '-r', '77123', directory])).toMatchObject({ status: 1 });
 });

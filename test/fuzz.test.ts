@@ -1,6 +1,7 @@
 import { truncateSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { parseLog } from '../src/calibrate/log.js';
 import { gatherSettings, parseSettings } from '../src/config/load.js';
 import { compareResults, parseResult } from '../src/measure/compare.js';
 import { parsePerf } from '../src/measure/perf.js';
@@ -16,10 +17,13 @@ import { consumedWatts, inputWatts, suppliesInPower } from '../src/readers/redfi
 import { loadCapture } from '../src/readers/replay.js';
 import { loadWebConfig } from '../src/server/web-config.js';
 import { replayAtOnce } from '../src/snapshot/replayed.js';
+import { parseWallFile } from '../src/snapshot/wall-file.js';
 import { parseCpuList } from '../src/system/files.js';
 import { loadEnergyModel } from '../src/trace/model-file.js';
 import { reportTrace } from '../src/trace/report.js';
-import { parseComputeApps, parsePmon } from '../src/workloads/gpu/nvidia-parse.js';
+import { parseFdinfo } from '../src/workloads/gpu/drm.js';
+import { parseComputeApps, parseGpuList, parsePmon } from '../src/workloads/gpu/nvidia-parse.js';
+import { usersOfGpu } from '../src/workloads/gpu/users.js';
 import { identifyProcess } from '../src/workloads/identity.js';
 import { fixture, readText, replace, saved } from './support/files.js';
 import { memoryLog, settingsOf } from './support/in-process.js';
@@ -161,8 +165,16 @@ test.for([
   [
     'GPU users',
     'gpu_uuid, pid, used_gpu_memory [MiB]\nGPU-a, 10, 5 MiB\nGPU-a, 11, 9 MiB\n',
-    (text) => gpuUsersOf(parseComputeApps(text), new Map()),
+    (text) => usersOfGpu(parseComputeApps(text), [], true),
   ],
+  ['GPU list', 'GPU 0: H100 (UUID: GPU-a)\n  MIG 3g.40gb     Device  0: (UUID: MIG-b)\n', parseGpuList],
+  ['fdinfo', 'drm-client-id: 4\ndrm-pdev: 0000:03:00.0\ndrm-engine-gfx: 500 ns\n', parseFdinfo],
+  [
+    'wall model',
+    '{"format_version": 1, "wall": {"base_watts": 70, "factor": 1.2}}',
+    (text) => parseWallFile(text, 'file'),
+  ],
+  ['power log', readText(fixture('log-v1.csv')), (text) => parseLog(text, 'file')],
   ['pmon', '# gpu pid type sm\n0 10 C 60\n', parsePmon],
   ['perf', '1200,,instructions,1,100.00\n900,,cycles,1,100.00\n', parsePerf],
 ])('mutations of %s give sound figures or a clear error', async ([, text, parse]) => {

@@ -15,7 +15,7 @@ import { simulate } from './support/simulation.js';
 const OPTIONS = { withCompat: false, withProcess: false };
 
 async function machine() {
-  const state = { watts: 0.1, temperatures: ['a', 'b'] };
+  const state = { watts: 0.3, temperatures: ['a', 'b'] };
   const sensor = { device: 'package-0', domain: 'package', role: part('cpu', 'cpu:0') };
   const readings = () => [
     ...power(sensor, state.watts),
@@ -33,7 +33,7 @@ test("the series are prom-client's own gauges and counters, beside whatever else
   new Instruments(registry, 'box').update(collect(await after(7), OPTIONS));
   expect(registry.getSingleMetric('powerexp_host_power_watts')).toBeInstanceOf(Gauge);
   expect(registry.getSingleMetric('powerexp_host_energy_joules_total')).toBeInstanceOf(Counter);
-  expect(await registry.metrics()).toMatch(/^mine 3$[^]*^powerexp_host_power_watts\{hostname="box"\} 0.1$/m);
+  expect(await registry.metrics()).toMatch(/^mine 3$[^]*^powerexp_host_power_watts\{hostname="box"\} 0.3$/m);
 });
 
 test('counters equal the ledger to the last digit in both formats, and series come and go', async () => {

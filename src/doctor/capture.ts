@@ -68,7 +68,7 @@ export async function saveCapture(
   }));
   const host = {
     ...diagnosis.host,
-    missing: diagnosis.host.missing.map((entry) => ({ ...entry, name: scrub(entry.name) })),
+    missing: diagnosis.host.missing.map(({ kind, why }) => ({ kind, why })),
   };
   save('doctor.json', `${JSON.stringify({ ...diagnosis, host, readers }, undefined, 2)}\n`);
 

@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { loadReaders } from '../../src/config/readers.js';
 import { SlowFiles } from '../../src/system/slow-files.js';
 import { readText, replace, scratch, tree } from '../support/files.js';
-import { chip, zone } from '../support/hardware.js';
+import { chip, countingTree, zone } from '../support/hardware.js';
 import { near, settingsOf } from '../support/in-process.js';
 import { CORPUS, testCorpus } from '../support/needs.js';
 import { countedSensors, daemon, detailsOf, parseMetrics, read, wattsBySensor } from '../support/powerexp.js';
@@ -226,9 +226,16 @@ test('an APU and zenergy are already inside the RAPL package', async () => {
     }),
   };
   expect(
-    countedSensors(await readChips({ ...chips, ...zone('intel-rapl:0', 'package-0') }, { readers: 'rapl,hwmon' })),
+    countedSensors(
+      await readChips(
+        {},
+        { readers: 'rapl,hwmon', 'path.sysfs': countingTree({ ...chips, ...zone('intel-rapl:0', 'package-0') }) },
+      ),
+    ),
   ).toEqual({ 'package-0 package': 'cpu' });
-  expect(countedSensors(await readChips(chips))).toEqual({ 'zenergy.0 Esocket0': 'cpu' });
+  expect(countedSensors(await readChips({}, { 'path.sysfs': countingTree(chips) }))).toEqual({
+    'zenergy.0 Esocket0': 'cpu',
+  });
 });
 
 test('disks, batteries and excluded chips are left alone, and one bad channel costs only itself', async () => {

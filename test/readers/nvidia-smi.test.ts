@@ -63,7 +63,11 @@ describe('parsing', () => {
     '',
   ])('"%s" lists the GPU without watts', (cell) => {
     const readings = readingsIn(`GPU-1, ${cell}, 250.00, GTX 1050 Ti`);
-    expect(readings.map((reading) => reading.series?.quantity ?? reading.kind)).toEqual(['gpuInfo', 'powerLimit']);
+    expect(readings.map((reading) => reading.series?.quantity ?? reading.kind)).toEqual([
+      'silent',
+      'gpuInfo',
+      'powerLimit',
+    ]);
   });
 
   test('a comma in the name shifts nothing, MIG instances are not counted, and events are not rows', () => {

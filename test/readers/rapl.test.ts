@@ -1,7 +1,7 @@
 import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { link, replace, tree } from '../support/files.js';
-import { liveRapl, zone } from '../support/hardware.js';
+import { countingTree, liveRapl, zone } from '../support/hardware.js';
 import { expectWithin } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import {
@@ -53,7 +53,10 @@ test.each([
   ['AuthenticAMD', ['package-0 package']],
 ])('dies of a %s socket', async (vendor, counted) => {
   const zones = { ...zone('intel-rapl:0', 'package-0-die-0'), ...zone('intel-rapl:1', 'package-0-die-1') };
-  const report = await readZones(zones, { 'path.procfs': tree({ cpuinfo: `vendor_id\t: ${vendor}` }) });
+  const report = await readZones(
+    {},
+    { 'path.sysfs': countingTree(zones), 'path.procfs': tree({ cpuinfo: `vendor_id\t: ${vendor}` }) },
+  );
   expect(Object.keys(countedSensors(report))).toEqual(counted);
 });
 
@@ -85,7 +88,7 @@ test('masked powercap is explained, and not shown as 0 W', async () => {
 });
 
 testWith('root')('root-only counters are logged once with the fix, and group access is enough', async () => {
-  const sysfs = tree(zone('intel-rapl:0', 'package-0'));
+  const sysfs = countingTree(zone('intel-rapl:0', 'package-0'));
   const counter = `${sysfs}/class/powercap/intel-rapl:0/energy_uj`;
   chmodSync(counter, 0o400);
   const exporter = await daemon({ readers: 'rapl', 'path.sysfs': sysfs }, { command: publicCopy(), ...NOBODY });
@@ -100,9 +103,9 @@ testWith('root')('root-only counters are logged once with the fix, and group acc
 });
 
 test('an empty read costs one zone its gauge, and no model takes its place', async () => {
-  const sysfs = tree({ ...zone('intel-rapl:0', 'package-0'), ...zone('intel-rapl:1', 'package-1') });
+  const sysfs = countingTree({ ...zone('intel-rapl:0', 'package-0'), ...zone('intel-rapl:1', 'package-1') });
   const exporter = await daemon({ 'path.sysfs': sysfs });
-  await exporter.ready();
+  await expect.poll(() => exporter.value('host_complete')).toBe(1);
   replace(`${sysfs}/class/powercap/intel-rapl:1/energy_uj`, '\n');
   await expect.poll(() => exporter.value('host_complete')).toBe(0);
   const metrics = await exporter.scrape();

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { consumedWatts, suppliesInPower } from '../../src/readers/redfish/resources.js';
 import { certificates } from '../support/certificates.js';
-import { readText, replace, saved } from '../support/files.js';
+import { readText, replace, saved, scratch } from '../support/files.js';
 import { basic, serve } from '../support/http.js';
 import { testCorpus, testWith } from '../support/needs.js';
-import { daemon, detailsOf, read, wattsBySensor } from '../support/powerexp.js';
+import { daemon, detailsOf, flags, powerexp, read, wattsBySensor } from '../support/powerexp.js';
 import { sleep } from '../support/processes.js';
 
 const to = (path) => ({ '@odata.id': path });
@@ -14,6 +14,7 @@ async function bmc(bodies, tls = undefined) {
   const { url } = await serve((request, response) => {
     requests.push(`${request.method} ${request.url}`);
     const body = bodies[request.url.replace(/\/$/, '')];
+    if (typeof body === 'function') return void response.writeHead(body()).end(JSON.stringify(bodies['/power']));
     const status =
       request.headers.authorization !== basic('monitor', 'pässword').authorization
         ? 401
@@ -129,4 +130,91 @@ testWith('openssl')("the BMC's certificate is verified", async () => {
   const { settings } = await bmc(service({ Power: to('/power') }), (await issue('bmc')).pem);
   expect((await read(settings)).readers[0].fix).toContain('--redfish.ca-file');
   expect((await read({ ...settings, 'redfish.ca-file': ca })).host.power_watts).toBe(300);
+});
+
+const SYSTEM = { ComputerSystems: [to('/systems/1')] };
+const wattsOf = async (bodies, more = {}) =>
+  (await read({ ...(await bmc(bodies)).settings, ...more })).host.power_watts;
+
+testWith('openssl')(
+  "the BMC's own certificate is accepted, whatever its name and issuer, and no other is",
+  async () => {
+    const [{ issue }, other] = [await certificates(), await certificates()];
+    const own = await issue('bmc');
+    const { settings, requests } = await bmc(service({ Power: to('/power') }), own.pem);
+    const byName = { ...settings, 'redfish.url': settings['redfish.url'].replace('127.0.0.1', 'localhost') };
+    expect((await read({ ...byName, 'redfish.ca-file': (await other.issue('bmc')).cert })).readers[0].fix).toContain(
+      '--redfish.ca-file',
+    );
+    expect(requests).toEqual([]);
+    expect((await read({ ...byName, 'redfish.ca-file': own.cert })).host.power_watts).toBe(300);
+  },
+);
+
+test('a broken or forbidden resource costs nothing that does not come from it', async () => {
+  const broken = { '/chassis/fans': () => 500, '/subsystem': () => 403 };
+  expect(await wattsOf(service({ Power: to('/power'), PowerSubsystem: to('/subsystem'), Links: SYSTEM }, broken))).toBe(
+    300,
+  );
+  const drawer = { '/chassis/fans': { Id: 'fans', Power: to('/power') }, '/chassis/1': () => 500 };
+  expect(await wattsOf(service({}, drawer))).toBeNull();
+});
+
+test('a part that links to the system gives way to what holds it, and is never the machine by itself', async () => {
+  const part = (ChassisType) => ({
+    '/chassis/fans': {
+      Id: 'nic',
+      ChassisType,
+      EnvironmentMetrics: to('/nic'),
+      Links: { ...SYSTEM, ContainedBy: to('/chassis/1') },
+    },
+    '/nic': { PowerWatts: { Reading: 18 } },
+  });
+  expect(await wattsOf(service({ Power: to('/power'), Links: SYSTEM }, part('Other')))).toBe(300);
+  expect(await wattsOf(service({ Links: SYSTEM }, part('Card')))).toBeNull();
+});
+
+test('the search ends at the machine, however many chassis follow', async () => {
+  const { settings, requests } = await bmc(
+    service(
+      { Power: to('/power'), Links: SYSTEM },
+      { '/chassis': { Members: Array.from({ length: 47 }, (_, index) => to(`/chassis/${index + 1}`)) } },
+    ),
+  );
+  expect((await read(settings)).host.power_watts).toBe(300);
+  expect(requests.filter((line) => line.includes('/chassis/'))).toEqual(['GET /chassis/1']);
+});
+
+test('a supply without a figure leaves no total, unless it is off', async () => {
+  const supplies = (second) =>
+    service({ Power: to('/power') }, { '/power': { PowerSupplies: [{ PowerInputWatts: 200 }, second] } });
+  const { host, sensors } = await read((await bmc(supplies({ PowerInputWatts: null }))).settings);
+  expect([host.power_watts, host.missing[0].name, sensors[0].set_aside]).toEqual([null, '1/psu2 (redfish)', 'partial']);
+  expect(await wattsOf(supplies({ Status: { State: 'UnavailableOffline' } }))).toBe(200);
+});
+
+test('a stray 401 is forgiven, and two in a row are not', async () => {
+  const statuses = [200, 200, 401, 200, 401, 401];
+  const { settings } = await bmc(
+    service({ Power: to('/flaky') }, { '/flaky': () => statuses.shift() ?? (statuses.more = 200) }),
+  );
+  const exporter = await daemon(settings);
+  await expect.poll(() => exporter.value('reader_errors_total', { reason: 'denied' })).toBeGreaterThan(3);
+  expect([statuses.length, statuses.more]).toEqual([0, undefined]);
+});
+
+test('a capture holds no serial number or name, and a server of it reads the same', async () => {
+  const secret = { SerialNumber: 'SECRET', Name: 'SECRET', Oem: { HostName: 'SECRET', Serial: 987_654 } };
+  const bodies = service(
+    {},
+    {
+      '/chassis': { Members: [to('/chassis/CZ20987654')] },
+      '/chassis/CZ20987654': { Id: 'CZ20987654', Power: to('/power'), ...secret },
+    },
+  );
+  const directory = `${scratch()}/capture`;
+  await powerexp(['doctor', ...flags({ ...(await bmc(bodies)).settings, interval: '100ms', capture: directory })]);
+  const text = readText(directory, 'redfish.tree.json');
+  expect(text + readText(directory, 'doctor.json')).not.toMatch(/SECRET|987654|pässword/);
+  expect(await wattsOf(JSON.parse(text))).toBe(300);
 });

@@ -2,7 +2,7 @@ import { appendFileSync, chmodSync, cpSync, readdirSync, writeFileSync } from 'n
 import { expect, test } from 'vitest';
 import { allArgumentLists } from '../../src/readers/powermetrics/command.js';
 import { readText, scratch, tree } from '../support/files.js';
-import { zone } from '../support/hardware.js';
+import { keepCounting, zone } from '../support/hardware.js';
 import { freePort } from '../support/http.js';
 import { testWith } from '../support/needs.js';
 import { daemon, flags, POWEREXP, powerexp, publicCopy } from '../support/powerexp.js';
@@ -81,6 +81,7 @@ testWith('namespaces', 'systemd-sysusers')(
     const sysfs = tree(zone('intel-rapl:0', 'package-0'), `${box.root}/var/sysfs`);
     const counter = `${sysfs}/class/powercap/intel-rapl:0/energy_uj`;
     chmodSync(counter, 0o400);
+    keepCounting(counter);
     const run = (action, settings = {}) => box.exec(...POWEREXP, 'service', action, ...flags(settings));
     const addr = `127.0.0.1:${await freePort()}`;
     try {
