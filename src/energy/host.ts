@@ -14,7 +14,7 @@ export class Host {
   private readonly touched = new Set<Meter>();
   private readonly working = new Set<Part>();
   private otherOwner: Meter | WallLine | undefined;
-  private partsMet = 0;
+  private havePartsChanged = false;
   /** What the parts have booked in this batch, and the longest step of a CPU in it. */
   private batch = { joules: 0, dramJoules: 0, cpuSeconds: 0 };
 
@@ -33,7 +33,7 @@ export class Host {
       home.take(track, step);
       this.touched.add(home);
     } else if (home) {
-      if (track.belief.hasWorked && !home.role.estimated) this.working.add(home);
+      if (!home.role.estimated) this.meet(home);
       const joules = step && this.roster.counts(home, now) ? home.book(track, step, now) : undefined;
       if (!step || joules === undefined) return;
       this.book(home.role.component, joules, now);
@@ -46,8 +46,8 @@ export class Host {
   /** Ends a batch. Meters come last, so that they are compared with components read at the same moment. */
   settle(now: number): void {
     const { roster, touched } = this;
-    if (this.working.size > this.partsMet) for (const meter of roster.meters) meter.meetPart(now, this.partsWatts(now));
-    this.partsMet = this.working.size;
+    if (this.havePartsChanged) for (const meter of roster.meters) meter.meetPart(now, this.partsWatts(now));
+    this.havePartsChanged = false;
     for (const meter of touched) {
       const step = meter.settle(now, this.partsJoules(now), this.partsWatts(now));
       const first = roster.meters.find(
@@ -62,6 +62,14 @@ export class Host {
   /** After a failure of the reader, or with none named after a sleep. */
   interrupt(reader?: ReaderName): void {
     for (const meter of this.roster.meters) if (!reader || meter.tracks[0]?.reader === reader) meter.interrupt();
+  }
+
+  /** Whenever a part starts or stops counting, the meters' record against the old sum says nothing. */
+  private meet(part: Part): void {
+    const counts = part.tracks.some(({ belief }) => belief.hasWorked && !belief.reason);
+    if (counts === this.working.has(part)) return;
+    this.working[counts ? 'add' : 'delete'](part);
+    this.havePartsChanged = true;
   }
 
   /** The line runs on the CPU's clock, so it books nothing for time in which the CPU was not seen. */

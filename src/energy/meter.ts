@@ -108,7 +108,7 @@ export class Meter {
     return { joules: Math.max(0, balance), seconds: now - opened.at };
   }
 
-  /** A component has given its first figure, which the meter has never been held against. */
+  /** The components that count have changed, and the meter has not been held against these. */
   meetPart(now: number, partsWatts: number | undefined): void {
     this.belief.retry();
     this.partsWatts = undefined;
