@@ -80,6 +80,7 @@ test('every flag and variable in an example exists', async () => {
     'calibrate',
     'trace record',
     'trace report',
+    'trace place',
     'service install',
   ];
   let known = [...SETTINGS.keys(), 'config'].map(variableOf).join(' ');

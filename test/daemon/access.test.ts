@@ -100,6 +100,14 @@ describe('credentials', () => {
 });
 
 describe('TLS', () => {
+  testWith('openssl')('an empty or null key is one that is not set', async () => {
+    const { ca, issue } = await certificates();
+    const { cert, key } = await issue('server');
+    const unset = { client_auth_type: '', client_ca_file: '', client_ca: null };
+    const exporter = await withConfig({ tls_server_config: { cert_file: cert, key_file: key, ...unset } });
+    expect(await statusOf(exporter, { ca: readText(ca) })).toBe(200);
+  });
+
   testWith('openssl', 'prometheus')('a real Prometheus scrapes with a client certificate and a password', async () => {
     const { ca, issue } = await certificates();
     const [server, client, other, stranger] = [

@@ -1,4 +1,5 @@
 import { statSync, symlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
 import { expect, test } from 'vitest';
 import { createCostStage } from '../../src/snapshot/cost.js';
 import { History } from '../../src/snapshot/history.js';
@@ -117,4 +118,25 @@ test('the history holds an hour, in order, also after the clock steps back', () 
       .rows.slice(-2)
       .map(([time]) => time),
   ).toEqual([9000, 9000.5]);
+});
+
+test("Kwollect's own API gets its token, dates and the host's short name, and a refusal names the fix", async () => {
+  const posts = [];
+  const { url } = await serve(async (request, response) => {
+    posts.push({ token: request.headers.authorization, points: JSON.parse(Buffer.concat(await request.toArray())) });
+    response.writeHead(posts.length === 1 ? 401 : 200).end();
+  });
+  const exporter = await daemon({
+    ...steadyHost(),
+    'push.kwollect': `${url}/rpc/insert_metrics`,
+    'push.interval': '200ms',
+    'push.token-file': saved('\uFEFFsecret\r\n'),
+  });
+  await until(() => posts.length >= 2);
+  expect(posts[1].token).toBe('Bearer secret');
+  expect(posts[1].points[0]).toMatchObject({
+    device_id: hostname().split('.')[0],
+    timestamp: expect.stringMatching(/^\d{4}-\d\d-\d\dT.*Z$/),
+  });
+  expect(exporter.logged(/401; give its token with --push.token-file/)).toHaveLength(1);
 });
