@@ -3,7 +3,7 @@ import type { CommandLine } from './child.js';
 import { resolveLink } from './files.js';
 
 /** Jobs that powerexp runs in a second process of itself. */
-export type HelperName = 'check-password';
+export type HelperName = 'check-password' | 'try-native';
 
 /** How to run this powerexp again: Node and the bundle, or the self-contained executable alone. */
 export function selfCommand(): CommandLine {

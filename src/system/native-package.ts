@@ -1,0 +1,38 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { describeError, Failure } from './errors.js';
+
+/** Prebuilt and optional. They cannot be bundled, and each loads only for the feature that needs it. */
+export type NativePackage = 'koffi';
+
+const loaded = new Map<NativePackage, unknown>();
+const load = createRequire(__filename);
+
+/** A single executable holds the package as assets. The system loads only real files, so they exist for a moment. */
+function fromAssets(name: NativePackage): unknown {
+  const sea = load('node:sea') as typeof import('node:sea');
+  const folder = mkdtempSync(join(tmpdir(), 'powerexp-'));
+  try {
+    for (const file of JSON.parse(sea.getAsset(name, 'utf8')) as string[]) {
+      mkdirSync(dirname(join(folder, file)), { recursive: true });
+      writeFileSync(join(folder, file), new Uint8Array(sea.getAsset(file)));
+    }
+    return createRequire(join(folder, 'index.cjs'))(name);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export function loadNative(name: NativePackage): unknown {
+  try {
+    if (!loaded.has(name)) loaded.set(name, SELF_CONTAINED ? fromAssets(name) : load(name));
+    return loaded.get(name);
+  } catch (error) {
+    const cause = describeError(error).split('\n')[0];
+    throw new Failure(
+      `the optional package ${name} does not load (${cause}); install powerexp again without --omit=optional`,
+    );
+  }
+}
