@@ -6,7 +6,8 @@ import { printable } from '../system/text.js';
 import { exitProcess, widenThreadPool } from '../system/thread-pool.js';
 import { runCommand } from './program.js';
 
-const HELPERS: Record<HelperName, () => Promise<{ run(): void }>> = {
+const HELPERS: Record<HelperName, () => Promise<{ run(args: string[]): unknown }>> = {
+  'try-native': () => import('../platform/mac/trial-helper.js'),
   'check-password': () => import('../server/password-helper.js'),
 };
 
@@ -20,7 +21,7 @@ function statusOf(error: unknown): number {
 }
 
 async function main(args: string[]): Promise<void> {
-  if (args[0] === '__helper') return (await HELPERS[args[1] as HelperName]()).run();
+  if (args[0] === '__helper') return void (await HELPERS[args[1] as HelperName]()).run(args.slice(2));
   widenThreadPool();
   const status = await runCommand(args).catch(statusOf);
   // A stuck child or socket must not keep a finished command alive.

@@ -44,7 +44,19 @@ export interface ProcessSource {
   list(): number[];
   read(pid: number): ProcessInfo | undefined;
   executable(pid: number): string | undefined;
+  /** The application that the process is a part of, on a system that has such bundles. */
+  application?(pid: number): string | undefined;
 }
+
+/** What an application has used since the last scan. Energy is by the system's own model, and 0 where it has none. */
+export interface ApplicationUse {
+  readonly name: string;
+  readonly seconds: number;
+  readonly cpuJoules: number;
+  readonly gpuJoules: number;
+}
+
+export type ApplicationSource = () => ApplicationUse[];
 
 export type SystemName = 'linux' | 'darwin' | 'win32';
 
@@ -55,6 +67,8 @@ export interface Platform {
   cpuTimes(): CpuTimesSource;
   cpuIdentity(): CpuIdentity;
   processes(): Promise<ProcessSource>;
+  /** Where the system keeps its own account by application: that, or why it cannot be read. */
+  applications?(): Promise<ApplicationSource | string>;
   /** CPU seconds of the children that this process has waited for, and of theirs. */
   childSeconds(): Promise<number | undefined>;
   /** This process's open descriptors, where the system counts them. */

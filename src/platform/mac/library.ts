@@ -1,0 +1,44 @@
+import type * as Koffi from 'koffi';
+import { loadNative } from '../../system/native-package.js';
+
+/** An address, which only the system's own functions look into. Null is `NULL`. */
+export type Pointer = (bigint & { readonly isPointer: true }) | null;
+
+/** System libraries are not files on disk, so these are loaded without a look. */
+const PATHS = {
+  system: '/usr/lib/libSystem.B.dylib',
+  iokit: '/System/Library/Frameworks/IOKit.framework/IOKit',
+  coreFoundation: '/System/Library/Frameworks/CoreFoundation.framework/CoreFoundation',
+  ioreport: '/usr/lib/libIOReport.dylib',
+};
+
+export interface Library {
+  call<Args extends unknown[], Result>(this: void, prototype: string): (...args: Args) => Result;
+  /** For a call that can block: it runs in the thread pool. */
+  callLater<Args extends unknown[], Result>(this: void, prototype: string): (...args: Args) => Promise<Result>;
+}
+
+export function openLibrary(name: keyof typeof PATHS): Library {
+  const library = (loadNative('koffi') as typeof Koffi).load(PATHS[name]);
+  return {
+    call: (prototype) => library.func(prototype) as never,
+    callLater(prototype) {
+      const call = library.func(prototype);
+      return (...args) =>
+        new Promise((done, fail) =>
+          call.async(...args, (error: Error | null, result: never) => (error ? fail(error) : done(result))),
+        );
+    },
+  };
+}
+
+/** Seconds for each tick of the mach clock, which is not a nanosecond on Apple silicon. */
+export function machTickSeconds(): number {
+  const timebase = Buffer.alloc(8);
+  openLibrary('system').call<[Buffer], number>('int mach_timebase_info(void *)')(timebase);
+  return timebase.readUInt32LE(0) / timebase.readUInt32LE(4) / 1e9;
+}
+
+export function textOf(buffer: Buffer): string {
+  return buffer.toString('utf8', 0, Math.max(0, buffer.indexOf(0)));
+}
