@@ -29,7 +29,8 @@ export async function loadReaders(context: ReaderContext<Settings>): Promise<Nam
   return Promise.all(
     chosen.map(async (reader) => {
       const { name, standIn, detailsOnly } = reader;
-      const { create } = await reader.load();
+      const { create, prepare } = await reader.load();
+      await prepare?.(context);
       return { name, standIn, detailsOnly, probe: create(context), required: settings.readers !== undefined };
     }),
   );

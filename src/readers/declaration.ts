@@ -1,7 +1,7 @@
 import type { SystemName } from '../platform/platform.js';
 import type { SettingsWith } from '../settings/common.js';
 import type { Declared } from '../settings/declare.js';
-import type { CreateReader } from './reader.js';
+import type { CreateReader, ReaderContext } from './reader.js';
 
 /** What is known of a reader without loading its code. The schema, the help and the docs are composed from these. */
 export interface Declaration<Own extends Declared = Declared> {
@@ -14,10 +14,16 @@ export interface Declaration<Own extends Declared = Declared> {
   readonly standIn?: boolean;
   /** It gives no power, so no command waits for it. */
   readonly detailsOnly?: boolean;
+  /** Its meter holds one figure for this long, however often it is asked. */
+  readonly refreshSeconds?: number;
   readonly settings: Own;
   /** Its row in docs/readers.md. `covers` is also its line in the help. */
   readonly docs: Readonly<Record<'covers' | 'needs' | 'trust' | 'testedAgainst', string>>;
-  load(): Promise<{ create: CreateReader<SettingsWith<Own>> }>;
+  load(): Promise<{
+    create: CreateReader<SettingsWith<Own>>;
+    /** Asks the user for what the reader needs, before anything is printed. */
+    prepare?: (context: ReaderContext<SettingsWith<Own>>) => Promise<void>;
+  }>;
 }
 
 export function declareReader<Own extends Declared>(declaration: Declaration<Own>): Declaration<Own> {

@@ -7,6 +7,7 @@ import energyModel from './energy-model/index.js';
 import estimate from './estimate/index.js';
 import hwmon from './hwmon/index.js';
 import ioreg from './ioreg/index.js';
+import ioreport from './ioreport/index.js';
 import ipmi from './ipmi/index.js';
 import model from './model/index.js';
 import msr from './msr/index.js';
@@ -17,10 +18,13 @@ import powermetrics from './powermetrics/index.js';
 import rapl from './rapl/index.js';
 import redfish from './redfish/index.js';
 import rocmSmi from './rocm-smi/index.js';
+import smc from './smc/index.js';
 import snmp from './snmp/index.js';
 
 /** Every reader. Of the stand-ins, the first that is present runs. */
 export const READERS = [
+  smc,
+  ioreport,
   powermetrics,
   rapl,
   msr,

@@ -29,3 +29,8 @@ export function powermetricsCommand(settings: PowermetricsSettings): { program: 
 export function allArgumentLists(): string[][] {
   return PERIODS_MS.flatMap((period) => SAMPLER_SETS.map((samplers) => powermetricsArguments(period, samplers)));
 }
+
+/** sudo passes over a file with a dot in its name. */
+export function sudoersFile(user: string): string {
+  return `/etc/sudoers.d/powerexp-${user.replaceAll('.', '%')}`;
+}

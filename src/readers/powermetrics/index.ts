@@ -15,7 +15,7 @@ export default declareReader({
   settings,
   docs: {
     covers: "A Mac's CPU, GPU, ANE and DRAM; thermal pressure; an Intel Mac's SMC",
-    needs: 'sudo, see [service](service.md)',
+    needs: 'sudo; [runs only where needed](mac.md)',
     trust: "Apple's own model of the chip; no display or disk",
     testedAgainst: 'Captures; a stand-in under real sudo',
   },

@@ -28,6 +28,8 @@ function sampleOf(document: unknown): MacSample[] {
   }
   set('package', field('processor', 'package_watts') ?? scaled(field('processor', 'package_joules'), seconds));
   set('gpu', scaled(field('gpu', 'gpu_energy'), 1000 * seconds));
+  for (const cluster of [dig(document, 'processor', 'clusters')].flat())
+    sample.cpuActive = Math.max(sample.cpuActive ?? 0, 1 - (asNumber(dig(cluster, 'idle_ratio')) ?? 1));
   const smc = dig(document, 'smc');
   for (const [key, raw] of Object.entries(isRecord(smc) ? smc : {})) {
     const value = asNumber(raw);

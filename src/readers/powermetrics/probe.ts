@@ -1,38 +1,18 @@
-import { spawn } from 'node:child_process';
-import {
-  describeExit,
-  isExecutable,
-  runProgram,
-  streamProgram,
-  type CommandLine,
-  type Exit,
-} from '../../system/child.js';
+import { describeExit, isExecutable, runProgram, streamProgram, type CommandLine } from '../../system/child.js';
 import { sleep } from '../../system/clock.js';
 import { programMissing } from '../program.js';
-import { blocked, present, ReadError, type CreateReader, type Source } from '../reader.js';
+import { absent, blocked, present, ReadError, type CreateReader, type ReaderContext, type Source } from '../reader.js';
 import { periodFor, powermetricsArguments, powermetricsCommand, SAMPLER_SETS, SAMPLES_PER_CHILD } from './command.js';
 import type { PowermetricsSettings } from './index.js';
+import { needOf } from './need.js';
 import { PowermetricsParser } from './parse.js';
 import { readingsOf, type MacSample } from './sample.js';
+import { askSudo, isRefusal, keepTicket, runsUnasked } from './sudo.js';
 
 const SUDO_FIX =
   'run "powerexp service install", which adds a sudoers rule for these exact commands, or start powerexp in a terminal to be asked by sudo';
 const VM_FIX = 'a virtual Mac has no power counters: measure on its host, or read its share with --power-file';
 const EMPTY_SAMPLES_ALLOWED = 3;
-const isRefusal = ({ stderr }: Exit): boolean =>
-  /password is required|not allowed|not in the sudoers|may not run|as the superuser|terminal is required/.test(stderr);
-
-/** sudo itself asks on the terminal; the password never passes through powerexp. */
-function askSudo(sudo: string, signal: AbortSignal): Promise<boolean> {
-  return new Promise((done) => {
-    spawn(sudo, ['-v', '-p', 'powerexp needs sudo to run powermetrics. Password for %p: '], {
-      stdio: ['inherit', 'ignore', 'inherit'],
-      signal,
-    })
-      .on('error', () => done(false))
-      .on('close', (status) => done(status === 0));
-  });
-}
 
 /** The child of a killed powerexp lives until its next write. Starting another before then would double it. */
 async function waitForOrphan(program: string, signal: AbortSignal): Promise<void> {
@@ -55,12 +35,17 @@ async function waitForOrphan(program: string, signal: AbortSignal): Promise<void
   }
 }
 
+export async function prepare({ settings, interactive }: ReaderContext<PowermetricsSettings>): Promise<void> {
+  const { program, sudo } = powermetricsCommand(settings);
+  if (!interactive || !sudo || !isExecutable(program) || !isExecutable(sudo)) return;
+  if ((await needOf(settings)) === 'needed' && !(await runsUnasked(sudo, program))) await askSudo(sudo);
+}
+
 export const create: CreateReader<PowermetricsSettings> = ({ settings, interactive }) => {
   const { program, sudo } = powermetricsCommand(settings);
   const periodMs = periodFor(settings.interval);
   let samplerSet = process.arch === 'arm64' ? 1 : 0;
-  let mayPrompt = interactive;
-  let refused = false;
+  let unused: Promise<string | undefined> | undefined;
 
   const stream: NonNullable<Source['stream']> = async (emit, signal) => {
     const args = powermetricsArguments(periodMs, SAMPLER_SETS[samplerSet] ?? '');
@@ -78,14 +63,16 @@ export const create: CreateReader<PowermetricsSettings> = ({ settings, interacti
       emptySamples = 0;
       emit(readingsOf(sample, Math.max(15, (3 * periodMs) / 1000)));
     };
-    const exit = await streamProgram(command, (chunk) => parser.push(chunk).forEach(deliver), signal);
+    const ended = new AbortController();
+    if (sudo && interactive) keepTicket(sudo, ended.signal).catch(() => undefined);
+    const exit = await streamProgram(command, (chunk) => parser.push(chunk).forEach(deliver), signal).finally(() =>
+      ended.abort(),
+    );
     if (signal.aborted) return;
     parser.end().forEach(deliver);
     if (exit.status === 0 && samples > SAMPLES_PER_CHILD / 2) return;
     if (/unrecognized sampler/.test(exit.stderr) && samplerSet < SAMPLER_SETS.length - 1) return void samplerSet++;
     if (isRefusal(exit)) {
-      refused = true;
-      if (mayPrompt && sudo) return;
       throw new ReadError('denied', `powermetrics needs root, and sudo ${describeExit(exit)}`, SUDO_FIX);
     }
     if (samples === 0 && (exit.status === 0 || emptySamples > 0 || /IO registry entry/.test(exit.stderr))) {
@@ -98,15 +85,20 @@ export const create: CreateReader<PowermetricsSettings> = ({ settings, interacti
     );
   };
 
+  const whyUnused = async (): Promise<string | undefined> => {
+    const need = await needOf(settings);
+    if (need === 'needless') return 'not needed, since ioreport works; --readers can choose it';
+    if (need === 'helpful' && sudo && !(await runsUnasked(sudo, program)))
+      return 'the SMC gives the total; for its parts, name powermetrics in --readers, which needs sudo';
+    return undefined;
+  };
+
   return async (signal) => {
     if (!isExecutable(program)) return programMissing('powermetrics', settings);
+    const why = await (unused ??= whyUnused());
+    if (why) return absent(why);
     if (sudo && !isExecutable(sudo))
       return blocked('denied', `powermetrics needs root and ${sudo} is missing`, 'install sudo or set --path.sudo');
-    if (refused && mayPrompt && sudo) {
-      mayPrompt = false;
-      if (!(await askSudo(sudo, signal)))
-        return blocked('denied', 'sudo did not grant access to powermetrics', SUDO_FIX);
-    }
     await waitForOrphan(program, signal);
     return present({ stream, periodSeconds: periodMs / 1000 });
   };

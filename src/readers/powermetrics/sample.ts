@@ -6,11 +6,15 @@ export type Domain = 'cpu' | 'gpu' | 'ane' | 'dram' | 'package' | 'combined' | '
 export interface MacSample {
   readonly seconds: number;
   readonly watts: Partial<Record<Domain, number>>;
+  /** The busiest cluster's share of the window. */
+  cpuActive?: number;
   thermalPressure?: string;
   readonly temperatures: Record<string, number>;
   readonly fans: Record<string, number>;
 }
 
+/** No cluster that is this busy draws under a milliwatt. */
+const BUSY_CLUSTER = 0.3;
 const PRESSURE_LEVELS = ['nominal', 'moderate', 'heavy', 'trapping', 'sleeping'];
 /** Three times the longest period that powerexp asks for, and then some. A longer window spans a sleep. */
 const LONGEST_WINDOW_SECONDS = 120;
@@ -27,18 +31,12 @@ export function readingsOf(sample: MacSample, longestWindow = LONGEST_WINDOW_SEC
   if (seconds > longestWindow) return [fault('window', 'implausible', 'skipped a sample that spans a sleep')];
   const labels = { reader: 'powermetrics', device: 'smc' };
   return [
-    ...(Object.entries(sample.watts) as [Domain, number][]).map(([domain, watts]): Reading => ({
-      kind: 'energy',
-      sensor: {
-        device: 'soc',
-        domain,
-        role: roleOf(domain, sample),
-        inside: 'the other figures of the chip',
-        restsAtZero: true,
-      },
-      joules: watts * seconds,
-      seconds,
-    })),
+    ...(Object.entries(sample.watts) as [Domain, number][]).map(([domain, watts]): Reading => {
+      const role = roleOf(domain, sample);
+      const sensor = { device: 'soc', domain, role, inside: 'the other figures of the chip', restsAtZero: true };
+      const isDead = domain === 'cpu' && watts === 0 && (sample.cpuActive ?? 0) >= BUSY_CLUSTER;
+      return isDead ? { kind: 'silent', sensor } : { kind: 'energy', sensor, joules: watts * seconds, seconds };
+    }),
     ...Object.entries(sample.temperatures).flatMap(([sensor, value]) =>
       detail('temperature', { ...labels, sensor }, value),
     ),

@@ -6,6 +6,7 @@ const HEADER = /^\*\*\* (\w+) system activity .*\(([\d.,]+) ?ms elapsed\) \*\*\*
 const POWER = /^(CPU|Clusters Total|GPU|ANE|DRAM|DCS|Package|Combined) Power(?: \([^)]*\))?: *([\d.,]+) ?(m?W)$/;
 const INTEL_POWER = /^Intel energy model derived (?:CPU )?package power \([^)]*\): *([\d.,]+) ?W$/;
 const TEMPERATURE = /^(CPU|GPU) die temperature: *(-?[\d.,]+) C\b/;
+const ACTIVE = /^\w+-Cluster HW active residency: *([\d.,]+)%/;
 const FAN = /^Fan(?: (\d))?: *([\d.,]+) rpm$/;
 
 /** Text output has no end marker: a sample ends where the next block starts, or with the input. */
@@ -50,6 +51,8 @@ export class TextParser {
       sample.watts[domain] ??= unit === 'mW' ? value / 1000 : value;
       return;
     }
+    const active = parseDecimal(ACTIVE.exec(line)?.[1]);
+    if (active !== undefined) sample.cpuActive = Math.max(sample.cpuActive ?? 0, active / 100);
     const [, die, degrees] = TEMPERATURE.exec(line) ?? [];
     const temperature = parseDecimal(degrees);
     if (temperature !== undefined) sample.temperatures[`${die?.toLowerCase()}_die`] = temperature;
