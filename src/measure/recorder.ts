@@ -16,6 +16,8 @@ export interface Span {
   readonly joules: number;
   readonly components: Readonly<Record<string, number>>;
   readonly resolution: number;
+  /** The same without the whole-machine meter. */
+  readonly partsResolution: number;
   readonly estimated: boolean;
   readonly complete: boolean;
   readonly samples: readonly PowerSample[];
@@ -72,14 +74,14 @@ export class Recorder {
     await sampling;
     keep(this.latest);
     complete &&= await this.catchUp(end);
-    const { joules, resolution } = this.timeline.between(start, end);
+    const { joules, ...resolutions } = this.timeline.between(start, end);
     return {
       result,
       span: {
         seconds: end - start,
         joules: sum(Object.values(joules)),
         components: joules,
-        resolution,
+        ...resolutions,
         estimated,
         complete,
         samples,

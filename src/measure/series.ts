@@ -10,6 +10,7 @@ import { loadBetween, loadSampleOf } from '../workloads/idle-prior.js';
 import type { Perf } from './perf.js';
 import type { Recorder, Span } from './recorder.js';
 import { labelOf, type SampledRun } from './result.js';
+import { staleMeterIn, withoutMeter, type StaleMeter } from './stale.js';
 import type { Trial } from './sweep.js';
 
 export interface Plan {
@@ -42,6 +43,7 @@ function sharedJoules({ components }: Span): number {
 export class Series {
   readonly runs: SampledRun[] = [];
   readonly warnings = new Set<string>();
+  stale: StaleMeter | undefined;
   private readonly cpuTimes = platform.cpuTimes();
   private lowestWatts = Infinity;
   /** The least that was shared by CPU time while the machine was quiet. */
@@ -116,7 +118,11 @@ export class Series {
 
   private async measure({ parameters, command }: Trial): Promise<number> {
     const ownBefore = await platform.childSeconds();
-    const { span, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
+    const { span: whole, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
+    // Every run of a series must cover the same, so the first decides.
+    if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, whole.seconds);
+    if (this.stale) this.warnings.add(`only the components are counted: ${this.stale.why}`);
+    const span = this.stale ? withoutMeter(whole, this.stale) : whole;
     const { status, before, after } = result;
     const busySeconds = (after?.busy ?? 0) - (before?.busy ?? 0);
     this.learn(span, before, after);

@@ -44,16 +44,17 @@ export class Timeline {
   }
 
   /** `resolution` is the longest gap between readings that an end of the span fell into. */
-  between(start: number, end: number): { joules: Record<string, number>; resolution: number } {
+  between(start: number, end: number): { joules: Record<string, number>; resolution: number; partsResolution: number } {
     const joules: Record<string, number> = {};
-    let resolution = 0;
+    let [resolution, partsResolution] = [0, 0];
     for (const [component, knots] of this.knots) {
       if (knots.length === 0) continue;
       const [first, last] = [valueAt(knots, start), valueAt(knots, end)];
       joules[component] = Math.max(0, last.joules - first.joules);
       resolution = Math.max(resolution, first.gap, last.gap);
+      if (component !== 'other') partsResolution = Math.max(partsResolution, first.gap, last.gap);
     }
-    return { joules, resolution };
+    return { joules, resolution, partsResolution };
   }
 
   forgetBefore(time: number): void {

@@ -4,7 +4,7 @@ import { readUserFile } from '../system/user-files.js';
 import { gpuReadings, wholeGpus } from './amd-gpu.js';
 import { parseAmdSmi } from './amd-smi/parse.js';
 import { batteryReadings } from './battery/battery.js';
-import { parseIoreg } from './ioreg/probe.js';
+import { parseIoreg } from './ioreg/parse.js';
 import { ipmiReadings, machineRows, parseDcmi, parseSensorList } from './ipmi/parse.js';
 import { deviceOf, GpuCsvParser, isHeader, readingsOf as gpuRowReadings } from './nvidia-smi/parse.js';
 import { parsePmic, pmicReadings } from './pmic/probe.js';

@@ -8,6 +8,7 @@ import { Recorder } from '../../measure/recorder.js';
 import { resultOf, type Circumstances, type Limits, type Result } from '../../measure/result.js';
 import { renderSamples } from '../../measure/samples-csv.js';
 import { Series } from '../../measure/series.js';
+import { withoutReader } from '../../measure/stale.js';
 import { renderSummary } from '../../measure/summary.js';
 import { trialsOf } from '../../measure/sweep.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
@@ -106,7 +107,7 @@ async function measure(command: CommandLine, options: Options, settings: Setting
       series.runs.length > 0
         ? resultOf(
             series.runs.map(({ run }) => run),
-            { command, report, rates, limits: options, interrupted },
+            { command, report: withoutReader(report, series.stale), rates, limits: options, interrupted },
           )
         : undefined;
     if (result) await publish(result, series, options);

@@ -11,11 +11,12 @@ export default declareReader({
   name: 'ioreg',
   platforms: ['darwin'],
   enabledBy: ['path.ioreg'],
+  refreshSeconds: 60,
   settings,
   docs: {
     covers: "A MacBook's system power; charge and health",
     needs: 'Nothing',
-    trust: 'Whole system, but slow and smoothed',
+    trust: 'Whole system, but a minute old',
     testedAgainst: 'Captures',
   },
   load: () => import('./probe.js'),
