@@ -10,7 +10,7 @@ import {
 } from '../energy/baseline.js';
 import { LearnedBaseline } from '../energy/learned-baseline.js';
 import { platformAt } from '../platform/index.js';
-import type { CpuTimes, CpuTimesSource, ProcessSource } from '../platform/platform.js';
+import type { ApplicationSource, CpuTimes, CpuTimesSource, ProcessSource } from '../platform/platform.js';
 import type { Sampler } from '../sampler/sampler.js';
 import type { Stage } from '../snapshot/monitor.js';
 import type { Extras } from '../snapshot/snapshot.js';
@@ -21,6 +21,7 @@ import { awakeGpus, gpuQuery } from './gpu/query.js';
 import type { GpuUsers } from './gpu/users.js';
 import { idlePriorOf, loadBetween, loadSampleOf } from './idle-prior.js';
 import type { WorkloadKey } from './names.js';
+import { accountOf } from './system-account.js';
 import { Targets } from './targets.js';
 import { UsageScanner } from './usage.js';
 
@@ -56,6 +57,7 @@ class AttributionStage implements Stage {
     private readonly processes: ProcessSource,
     private readonly sampler: Sampler,
     private readonly baseline: Baseline,
+    private readonly applications: ApplicationSource | undefined,
   ) {
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
@@ -65,7 +67,9 @@ class AttributionStage implements Stage {
   }
 
   read(now: number): void {
-    if (now - this.last.at >= 0.9 * Math.min(1, this.settings.interval)) this.processes.update(() => this.scan(now));
+    if (now - this.last.at < 0.9 * Math.min(1, this.settings.interval)) return;
+    if (this.applications && !this.targets) this.scan(now);
+    else this.processes.update(() => this.scan(now));
   }
 
   extend(host: HostTotal, now: number): Extras {
@@ -114,8 +118,10 @@ class AttributionStage implements Stage {
     this.unseen = { load: loadBetween(last.times, times, now - last.at) };
     this.targets?.scan(last.sourceTime, busySeconds);
     if (!scanner) return;
-    const usage = scanner.scan(last.sourceTime);
-    this.shares = { ...this.shares, cpu: sharesOf(usage, busySeconds) };
+    const account = this.applications && accountOf(this.applications());
+    const usage = account?.usage ?? scanner.scan(last.sourceTime);
+    const gpus = account ? new Map(account.gpu && [['gpu:0', account.gpu]]) : this.shares.gpus;
+    this.shares = { gpus, cpu: sharesOf(usage, busySeconds) };
     // A workload that only drives a GPU is at work too.
     for (const users of this.shares.gpus.values())
       for (const key of users.keys()) if (usage.get(key) === 0) usage.set(key, Number.MIN_VALUE);
@@ -123,7 +129,7 @@ class AttributionStage implements Stage {
   }
 
   private askGpus(host: HostTotal, now: number): void {
-    if (now < this.gpuDueAt || this.settings.replay) return;
+    if (now < this.gpuDueAt || this.settings.replay || this.applications) return;
     // Only GPUs that the reader has just found awake: asking would wake the others.
     const devices = host.parts
       .filter(({ component, watts }) => component === 'gpu' && watts !== undefined)
@@ -154,7 +160,11 @@ class AttributionStage implements Stage {
 }
 
 export async function createAttributionStage(settings: Settings, sampler: Sampler, log: Log): Promise<Stage> {
-  const processes = await platformAt(settings['path.procfs']).processes();
+  const system = platformAt(settings['path.procfs']);
+  const processes = await system.processes();
+  const found = settings.workloads && system.name === 'darwin' ? await system.applications?.() : undefined;
+  if (typeof found === 'string') log.info({}, `applications are charged by CPU time alone: ${found}`);
+  const applications = typeof found === 'string' ? undefined : found;
   await new Promise<void>((resolve) => processes.update(resolve));
-  return new AttributionStage(settings, processes, sampler, await baselineOf(settings, sampler, log));
+  return new AttributionStage(settings, processes, sampler, await baselineOf(settings, sampler, log), applications);
 }

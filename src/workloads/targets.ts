@@ -49,7 +49,10 @@ export class Targets {
       target: cleanLabel(app),
       kind: 'app',
       matches: ({ pid, name }) =>
-        name === app || (name.length >= SHORTEST_CUT_NAME && app.startsWith(name)) || source.executable(pid) === app,
+        name === app ||
+        (name.length >= SHORTEST_CUT_NAME && app.startsWith(name)) ||
+        source.executable(pid) === app ||
+        source.application?.(pid) === app,
     }));
     this.targets = [...pids, ...apps];
     this.meter = new ProcessMeter(source, (info) => {
