@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { root, version } from './bundle.mjs';
+import { carryForMacs, isSharedNode } from './native.mjs';
 
 const { values } = parseArgs({
   options: { dmg: { type: 'boolean' }, out: { type: 'string', default: join(root, 'release') } },
@@ -23,8 +24,9 @@ cpSync(join(root, 'dist'), resources, { recursive: true });
 for (const path of ['packaging/macos/install.command', 'LICENSE', 'NOTICE'])
   cpSync(join(root, path), join(resources, path.split('/').at(-1)));
 
-// Homebrew's Node does not run away from its libraries.
-const node = process.env.MAC_NODE ?? (isMac && !process.execPath.includes('/Cellar/') ? process.execPath : undefined);
+carryForMacs(resources);
+
+const node = process.env.MAC_NODE ?? (isMac && !isSharedNode ? process.execPath : undefined);
 if (node) cpSync(node, join(resources, 'node'), { dereference: true });
 console.log(
   `${app}${node ? '' : " (it uses the Mac's own Node; set MAC_NODE to an official macOS binary to include one)"}`,

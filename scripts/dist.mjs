@@ -4,6 +4,14 @@ import { tmpdir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { inject } from 'postject';
 import { bundle, description, root, version } from './bundle.mjs';
+import { isSharedNode, nativePackages } from './native.mjs';
+
+if (isSharedNode) {
+  console.error(
+    `${process.execPath} uses shared libraries and cannot become one executable; use a Node from https://nodejs.org`,
+  );
+  process.exit(1);
+}
 
 const release = resolve(process.argv[2] ?? join(root, 'release'));
 const scratch = mkdtempSync(join(tmpdir(), 'powerexp-dist-'));
@@ -14,9 +22,20 @@ const isMac = process.platform === 'darwin';
 /** A copy of the running Node with the bundle inside. That Node must be an official build, which is static. */
 async function buildExecutable(code, path) {
   writeFileSync(join(scratch, 'main.cjs'), code.replace(/^#!.*/, ''));
+  const assets = {};
+  for (const { name, files } of nativePackages) {
+    writeFileSync(join(scratch, name), JSON.stringify([...files.keys()]));
+    Object.assign(assets, Object.fromEntries(files), { [name]: name });
+  }
   writeFileSync(
     join(scratch, 'sea.json'),
-    JSON.stringify({ main: 'main.cjs', output: 'sea.blob', disableExperimentalSEAWarning: true, useCodeCache: true }),
+    JSON.stringify({
+      main: 'main.cjs',
+      output: 'sea.blob',
+      disableExperimentalSEAWarning: true,
+      useCodeCache: true,
+      assets,
+    }),
   );
   run(process.execPath, '--experimental-sea-config', 'sea.json');
   rmSync(path, { force: true });

@@ -4,7 +4,6 @@ set -e
 resources=$(cd "$(dirname "$0")" && pwd)
 for node in "$resources/node" /opt/homebrew/bin/node /usr/local/bin/node "$(command -v node || true)"; do
   if [ -x "$node" ]; then
-    echo 'sudo will ask for your password, to let powerexp run powermetrics.'
     "$node" "$resources/powerexp.cjs" service install --manager launchd "$@"
     exec "$node" "$resources/powerexp.cjs" service open --manager launchd "$@"
   fi

@@ -27,13 +27,16 @@ export function systemProgram(name: string): string {
   );
 }
 
-function execute([program, ...args]: CommandLine, mayFail = false): void {
+function execute([program, ...args]: CommandLine, mayFail = false, advice?: string): void {
   const { status, error } = spawnSync(program, args, { stdio: mayFail ? 'ignore' : ['inherit', 2, 2] });
   if (status !== 0 && !mayFail)
     throw new Failure(
-      `"${quoteCommand([program, ...args])}" ${error ? `could not run: ${describeError(error)}` : `failed with status ${status}`}`,
+      `"${quoteCommand([program, ...args])}" ${error ? `could not run: ${describeError(error)}` : `failed with status ${status}`}${advice ? `; ${advice}` : ''}`,
     );
 }
+
+const succeeds = ([program, ...args]: CommandLine): boolean =>
+  spawnSync(program, args, { stdio: 'ignore' }).status === 0;
 
 /** Carries out steps, or with `dryRun` only prints them. Under another root, files are written and no command runs. */
 export class Executor {
@@ -84,7 +87,11 @@ export class Executor {
   }
 
   private perform(step: Step): void {
-    if (step.kind === 'run') return this.root === undefined ? execute(step.command, step.mayFail) : undefined;
+    if (step.kind === 'run') {
+      if (this.root === undefined && !(step.unless && succeeds(step.unless)))
+        execute(step.command, step.mayFail, step.advice);
+      return;
+    }
     const path = this.locate(step.path);
     if (step.kind === 'removeDirectory')
       return existsSync(path) && listDirectory(path).length === 0 ? rmdirSync(path) : undefined;

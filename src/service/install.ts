@@ -48,13 +48,14 @@ export class Installer {
     const kept = given.size === 0 ? await this.installedSettings() : undefined;
     const settings = kept ?? parseSettings(given);
     const config = kept ? undefined : configFileOf(given, settings);
-    const runtime = runtimeIn(manager.home, self);
+    const runtime = runtimeIn(manager.home, self, manager.nativePackages);
     const installation = {
       settings,
       command: [...runtime.command, '--config', manager.configFile] as const,
       allowIpmi: allowIpmi || (kept !== undefined && previous?.allow_ipmi === true),
+      hadFile: (path: string) => previous?.files.includes(path) === true,
     };
-    const added = [...runtime.copies, ...manager.files(installation)];
+    const added = [...runtime.copies, ...(await manager.files(installation))];
     const configSteps: FileStep[] = config === undefined ? [] : [textFile(manager.configFile, config)];
     if (config !== undefined && this.isEditedByHand(previous))
       configSteps.unshift({

@@ -1,6 +1,7 @@
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { powermetricsCommand } from '../readers/powermetrics/command.js';
+import { powermetricsCommand, sudoersFile } from '../readers/powermetrics/command.js';
+import { needOf } from '../readers/powermetrics/need.js';
 import { runProgram } from '../system/child.js';
 import { Failure, UsageError } from '../system/errors.js';
 import { systemProgram } from './executor.js';
@@ -11,6 +12,8 @@ import { isRootOnly } from './runtime.js';
 const LAUNCHCTL = '/bin/launchctl';
 const DSCL = '/usr/bin/dscl';
 const RECORD = `/Users/${DAEMON_ACCOUNT}`;
+const NO_SESSION_ADVICE =
+  'an agent needs someone logged in at the Mac (error 125); over SSH, use "sudo powerexp service install --system"';
 export const DAEMON_LOG = '/var/log/powerexp.log';
 
 const outputOf = (...command: [string, ...string[]]): Promise<string> =>
@@ -47,18 +50,29 @@ export function launchd(system: boolean): Manager {
   const log = system ? DAEMON_LOG : `${library}/Logs/powerexp.log`;
   const user = system ? DAEMON_ACCOUNT : username;
   const domain = system ? 'system' : `gui/${uid}`;
-  // sudo passes over a file with a dot in its name.
-  const sudoers = `/etc/sudoers.d/powerexp-${user.replaceAll('.', '%')}`;
-  const unload = attempt(LAUNCHCTL, 'bootout', `${domain}/${LABEL}`);
-  const start = [attempt(LAUNCHCTL, 'bootstrap', domain, plist), run(LAUNCHCTL, 'kickstart', `${domain}/${LABEL}`)];
+  const job = `${domain}/${LABEL}`;
+  const sudoers = sudoersFile(user);
+  const unload = attempt(LAUNCHCTL, 'bootout', job);
+  const start: Step[] = [
+    // A job that was once disabled stays so, whatever its file says.
+    attempt(LAUNCHCTL, 'enable', job),
+    {
+      kind: 'run',
+      command: [LAUNCHCTL, 'bootstrap', domain, plist],
+      unless: [LAUNCHCTL, 'print', job],
+      advice: system ? undefined : NO_SESSION_ADVICE,
+    },
+    run(LAUNCHCTL, 'kickstart', job),
+  ];
   return {
     needsRoot: system,
     configFile: `${home}/config.yaml`,
     home,
     logHint: `tail ${log}`,
     privilegedFile: sudoers,
+    nativePackages: ['koffi'],
     hasAccount: async () => !system || (await outputOf(DSCL, '.', '-read', RECORD, 'UniqueID')).includes('UniqueID'),
-    files({ settings, command }) {
+    async files({ settings, command, hadFile }) {
       const { program } = powermetricsCommand(settings);
       const rule = {
         kind: 'write',
@@ -72,7 +86,8 @@ export function launchd(system: boolean): Manager {
         throw new UsageError(
           `${program} would run as root, but an ordinary user can replace it or a folder above it; let root own them all`,
         );
-      const needsSudo = settings.readers?.includes('powermetrics') ?? true;
+      const needsSudo =
+        settings.readers?.includes('powermetrics') ?? (hadFile(sudoers) || (await needOf(settings, user)) === 'needed');
       return [...(needsSudo ? [rule] : []), textFile(plist, jobPlist(command, log, system ? user : undefined))];
     },
     activate: async (_, hasAccount) => [
@@ -89,6 +104,6 @@ export function launchd(system: boolean): Manager {
     }),
     start,
     stop: [unload],
-    isRunning: async () => /state = running/.test(await outputOf(LAUNCHCTL, 'print', `${domain}/${LABEL}`)),
+    isRunning: async () => /state = running/.test(await outputOf(LAUNCHCTL, 'print', job)),
   };
 }

@@ -1,5 +1,6 @@
 import type { Settings } from '../config/schema.js';
 import type { CommandLine } from '../system/child.js';
+import type { NativePackage } from '../system/native-package.js';
 
 /** A file that install puts in place. `asRoot` marks what a LaunchAgent's user can only do through sudo. */
 export type FileStep = { readonly path: string; readonly mode: number; readonly asRoot?: boolean } & (
@@ -12,7 +13,15 @@ export type Step =
   | { readonly kind: 'remove'; readonly path: string; readonly asRoot?: boolean }
   /** Only if it is empty. */
   | { readonly kind: 'removeDirectory'; readonly path: string }
-  | { readonly kind: 'run'; readonly command: CommandLine; readonly mayFail?: boolean };
+  | {
+      readonly kind: 'run';
+      readonly command: CommandLine;
+      readonly mayFail?: boolean;
+      /** It is not run if this succeeds. */
+      readonly unless?: CommandLine;
+      /** Added to its failure. */
+      readonly advice?: string;
+    };
 
 export const run = (...command: CommandLine): Step => ({ kind: 'run', command });
 export const attempt = (...command: CommandLine): Step => ({ kind: 'run', command, mayFail: true });
@@ -23,6 +32,8 @@ export interface Installation {
   /** What the service runs. */
   readonly command: CommandLine;
   readonly allowIpmi: boolean;
+  /** Whether the install before this one added the file. */
+  hadFile(this: void, path: string): boolean;
 }
 
 /** One way of running a service: systemd, a LaunchAgent or a LaunchDaemon. */
@@ -35,8 +46,10 @@ export interface Manager {
   readonly logHint: string;
   /** The one file that is removed through sudo. */
   readonly privilegedFile?: string;
+  /** What the service needs beside the bundle on this system. */
+  readonly nativePackages?: readonly NativePackage[];
   hasAccount(): Promise<boolean>;
-  files(installation: Installation): FileStep[];
+  files(installation: Installation): FileStep[] | Promise<FileStep[]>;
   activate(installation: Installation, hasAccount: boolean): Promise<Step[]>;
   /** Before the files go, and after. */
   deactivate(createdAccount: boolean): { before: Step[]; after: Step[] };

@@ -2,6 +2,8 @@ import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import type { CommandLine } from '../system/child.js';
 import { listDirectory, resolveLink } from '../system/files.js';
+import type { NativePackage } from '../system/native-package.js';
+import { packageFiles } from '../system/package-files.js';
 import type { FileStep } from './plan.js';
 
 const STICKY = 0o1000;
@@ -30,12 +32,18 @@ function stableProgram(path: string): string | undefined {
 }
 
 /** How the service starts powerexp, and the copies that make that independent of where it was installed from. */
-export function runtimeIn(home: string, [program, script]: CommandLine): { command: CommandLine; copies: FileStep[] } {
+export function runtimeIn(
+  home: string,
+  [program, script]: CommandLine,
+  packages: readonly NativePackage[] = [],
+): { command: CommandLine; copies: FileStep[] } {
   const stable = stableProgram(program);
   const executable = stable ?? join(home, script ? 'node' : 'powerexp');
   const copies: FileStep[] = stable ? [] : [{ kind: 'copy', from: program, path: executable, mode: 0o755 }];
   if (!script) return { command: [executable], copies };
   for (const name of listDirectory(dirname(script)).filter((file) => file.endsWith('.cjs')))
     copies.push({ kind: 'copy', from: join(dirname(script), name), path: join(home, name), mode: 0o644 });
+  for (const [name, from] of packages.flatMap((each) => [...packageFiles(each, script)]))
+    copies.push({ kind: 'copy', from, path: join(home, name), mode: 0o644 });
   return { command: [executable, join(home, 'powerexp.cjs')], copies };
 }
