@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parseIoreg } from '../../src/readers/ioreg/probe.js';
+import { parseIoreg } from '../../src/readers/ioreg/parse.js';
 import { fixture, readText, tree } from '../support/files.js';
 import { near, replayed } from '../support/in-process.js';
 import { testCorpus } from '../support/needs.js';

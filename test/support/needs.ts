@@ -11,23 +11,24 @@ const inNamespace = (...command) => spawnSync('unshare', ['-m', ...command]).sta
 
 /** What no package can give a machine. */
 const ABILITIES = {
-  root: () => process.getuid() === 0,
+  linux: () => process.platform === 'linux',
+  root: () => process.getuid?.() === 0,
   namespaces: () => inNamespace('true'),
   tracefs: () => inNamespace('mount', '-t', 'tracefs', 'nodev', '/sys/kernel/tracing'),
-  cgroups: () => process.getuid() === 0 && existsSync('/sys/fs/cgroup'),
+  cgroups: () => process.getuid?.() === 0 && existsSync('/sys/fs/cgroup'),
 };
 
 function has(need) {
   return need === 'corpus' ? existsSync(CORPUS) : (ABILITIES[need]?.() ?? findProgram(need) !== undefined);
 }
 
-/** `test`, for one that needs the corpus, programs or abilities. Without them it says that it skipped; CI fails. */
+/** `test`, for one that needs the corpus, programs or abilities. Without them it says that it skipped; CI on Linux fails. */
 export function testWith(...needs) {
   const missing = needs.filter((need) => !has(need));
   if (missing.length === 0) return test;
   return (name) =>
     test(name, ({ skip }) => {
-      if (process.env.CI) throw new Error(`needs ${missing.join(', ')}`);
+      if (process.env.CI && process.platform === 'linux') throw new Error(`needs ${missing.join(', ')}`);
       skip(`needs ${missing.join(', ')}`);
     });
 }
