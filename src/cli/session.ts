@@ -31,7 +31,9 @@ const AWAITED = new Set<SensorVerdict>(['counted', 'spare', 'inside', 'unknown']
 
 /** The settings, with a command's own defaults for those that the user left out. */
 export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, unknown>>): Settings {
-  const entries = Object.entries(defaults).map(([key, value]) => [key as SettingKey, { value, origin: key }] as const);
+  const entries = Object.entries({ 'log-format': 'plain', ...defaults }).map(
+    ([key, value]) => [key as SettingKey, { value, origin: key }] as const,
+  );
   return parseSettings(new Map([...entries, ...given]));
 }
 
@@ -42,6 +44,12 @@ function warnOfUnmatched(monitor: Monitor, log: Log): void {
     unsubscribe();
     for (const warning of monitor.unmatchedAssignments()) log.warn({}, warning);
   });
+}
+
+/** Undefined where no rate is set. */
+export async function costStageOf(settings: Settings, log: Log) {
+  const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'];
+  return hasRate && (await import('../snapshot/cost.js')).createCostStage(settings, log);
 }
 
 export interface SessionOptions {
@@ -68,9 +76,8 @@ export async function openSession(settings: Settings, options: SessionOptions = 
       await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),
     );
   }
-  if (settings['price-per-kwh'] || settings['carbon-intensity']) {
-    monitor.addStage(await (await import('../snapshot/cost.js')).createCostStage(settings, log));
-  }
+  const cost = await costStageOf(settings, log);
+  if (cost) monitor.addStage(cost);
   return {
     settings,
     log,

@@ -6,6 +6,7 @@ import {
   address,
   decimal,
   duration,
+  fileOrDefault,
   flag,
   httpUrl,
   integer,
@@ -15,11 +16,11 @@ import {
   rate,
   text,
 } from '../settings/types.js';
-import { parseDecimal } from '../system/text.js';
+import { parseTyped } from '../system/text.js';
 
 export const READER_NAMES = READERS.map(({ name }) => name);
 
-export const RATE_RANGES = { 'price-per-kwh': [0, 1e6], 'carbon-intensity': [0, 5000], pue: [1, 10] } as const;
+export const RATE_RANGES = { 'price-per-kwh': [-1e6, 1e6], 'carbon-intensity': [0, 5000], pue: [1, 10] } as const;
 
 const assignment = z.strictObject({
   reader: oneOf(READER_NAMES),
@@ -40,7 +41,7 @@ const origin = parsed('an origin such as https://dash.example.org, or *', (input
 const wallReading = parsed('COMPONENTS=WALL in watts, the second the larger, such as 70=171', (input) => {
   const [components, wall, ...rest] = String(input)
     .split('=')
-    .map((part) => parseDecimal(part.replace(/\s*W\s*$/i, '')));
+    .map((part) => parseTyped(part.replace(/\s*W\s*$/i, '')));
   return components && wall && components > 0 && wall >= components && rest.length === 0
     ? ([components, wall] as const)
     : undefined;
@@ -64,7 +65,11 @@ export const GENERAL = {
     'LEVEL',
     'debug, info, warn, error or silent',
   ),
-  'log-format': optional(oneOf(['pretty', 'json']), 'FORMAT', 'pretty or json; by default pretty on a terminal'),
+  'log-format': optional(
+    oneOf(['pretty', 'json', 'plain']),
+    'FORMAT',
+    'pretty, json or plain; by default plain, and for the exporter pretty on a terminal, else json',
+  ),
   'hostname-label': preset(flag, true, '', 'Leave the hostname label off every series'),
   compat: preset(list(oneOf(['power_usage'])), [], 'NAME...', 'power_usage adds the series of the Go macOS exporter'),
   replay: optional(text, 'FILE', 'Read a saved capture in place of the hardware'),
@@ -114,9 +119,14 @@ export const WORKLOADS = {
 };
 
 export const OUTPUTS = {
+  store: optional(fileOrDefault, '[FILE]', 'Keep history in this SQLite file; by default in the state folder'),
   csv: optional(text, 'FILE', 'Append a row for each sample'),
   'csv-overwrite': related(toggle('Keep only the latest row'), { needs: ['csv'] }),
-  'ring-buffer': optional(text, '[FILE]', 'Keep the last five samples in a file to map; by default in shared memory'),
+  'ring-buffer': optional(
+    fileOrDefault,
+    '[FILE]',
+    'Keep the last five samples in a file to map; by default in shared memory',
+  ),
   'push.kwollect': optional(httpUrl, 'URL', 'POST samples to Kwollect'),
   'push.device-id': related(optional(text, 'ID', "device_id of pushed samples; by default the host's short name"), {
     needs: ['push.kwollect'],
@@ -127,7 +137,11 @@ export const OUTPUTS = {
 };
 
 export const COSTS = {
-  'price-per-kwh': optional(rate(...RATE_RANGES['price-per-kwh']), 'NUMBER|FILE', 'Price of electricity'),
+  'price-per-kwh': optional(
+    rate(...RATE_RANGES['price-per-kwh']),
+    'NUMBER|FILE',
+    'Price of electricity; it may be negative',
+  ),
   currency: preset(
     parsed('a three-letter code such as EUR', (input) =>
       /^[a-z]{3}$/i.test(String(input)) ? String(input).toUpperCase() : undefined,

@@ -1,5 +1,6 @@
 import type * as z from 'zod/mini';
 import { UsageError } from '../system/errors.js';
+import { expandHome } from '../system/user-files.js';
 import { isRecord } from '../system/values.js';
 import { describeIssue, suggestion } from './issues.js';
 import { SETTINGS, settingsSchema, type SettingKey, type Settings } from './schema.js';
@@ -9,6 +10,8 @@ export type Given = Map<SettingKey, { readonly value: unknown; readonly origin: 
 
 /** Kubernetes and Docker set these for a service whose name begins with powerexp. */
 const SERVICE_LINK = /_(PORT(_\d+_[A-Z_]+)?|SERVICE_(HOST|PORT\w*))$/;
+
+const NO_SETTING = new Set(['POWEREXP_CONFIG', 'POWEREXP_SECTIONS']);
 
 export function variableOf(key: string): string {
   return `POWEREXP_${key.toUpperCase().replace(/[.-]/g, '_')}`;
@@ -27,9 +30,10 @@ function addFile(given: Given, data: Record<string, unknown>, file: string, pref
     if (isSection && isRecord(value)) addFile(given, value, file, `${key}.`);
     else if (!isSetting(key) && !(isSection && value === null))
       throw new UsageError(
-        `${file}: unknown setting "${key}"${suggestion(key, keys) || '; powerexp --help lists them'}`,
+        `${file}: unknown setting "${key}"${suggestion(key, keys) || '; powerexp --help-all lists them'}`,
       );
-    else if (isSetting(key) && value !== null) given.set(key, { value, origin: `${file}: ${key}` });
+    else if (isSetting(key) && value !== null && value !== undefined)
+      given.set(key, { value, origin: `${file}: ${key}` });
   }
 }
 
@@ -37,7 +41,7 @@ function addVariables(given: Given, env: NodeJS.ProcessEnv): void {
   for (const [key, { variable: name }] of SETTINGS) {
     if (name && env[name]) given.set(key, { value: env[name], origin: name });
   }
-  const names = Object.keys(env).filter((name) => name.startsWith('POWEREXP_') && name !== 'POWEREXP_CONFIG');
+  const names = Object.keys(env).filter((name) => name.startsWith('POWEREXP_') && !NO_SETTING.has(name));
   if (names.length === 0) return;
   const keys = new Map([...SETTINGS.keys()].map((key) => [variableOf(key), key]));
   keys.set('POWEREXP_WEB_LISTEN_ADDRESS', 'addr');
@@ -65,8 +69,23 @@ export async function gatherSettings(
   return given;
 }
 
+/** Settings as an object, with the keys of the file. */
+export function givenIn(data: Record<string, unknown>, source: string): Given {
+  const given: Given = new Map();
+  addFile(given, data, source);
+  return given;
+}
+
+function withHome(key: SettingKey, value: unknown): unknown {
+  if (key === 'command.argv' && Array.isArray(value))
+    return value.map((word: unknown, index) => (index === 0 && typeof word === 'string' ? expandHome(word) : word));
+  return typeof value === 'string' && /FILE|DIR/.test(SETTINGS.get(key)?.value ?? '') ? expandHome(value) : value;
+}
+
 export function parseSettings(given: Given): Settings {
-  const result = settingsSchema.safeParse(Object.fromEntries([...given].map(([key, { value }]) => [key, value])));
+  const result = settingsSchema.safeParse(
+    Object.fromEntries([...given].map(([key, { value }]) => [key, withHome(key, value)])),
+  );
   if (!result.success) {
     const issue = result.error.issues[0] as z.core.$ZodIssue;
     const [key, ...inner] = issue.path;

@@ -112,6 +112,7 @@ export const DETAILS: Readonly<Record<Quantity, Family>> = {
 };
 
 export const COST = counter('cost', 'currency', "Money that the host's energy has cost, PUE included.");
+export const CREDIT = counter('credit', 'currency', 'Money earned while the price was negative, PUE included.');
 export const CARBON = counter('carbon_grams', '', "Grams of CO2e for the host's energy, PUE included.");
 export const PUSH_DROPPED = counter('push_dropped_points', '', 'Points that were never delivered to Kwollect.');
 

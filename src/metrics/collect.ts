@@ -73,7 +73,10 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   for (const { reader, device, reference, ratio } of host.ratios)
     add(metrics.METER_RATIO, ratio, [reader, device, reference]);
   for (const { series, value } of snapshot.details) add(metrics.DETAILS[series.quantity], value, series.values);
-  if (cost) add(metrics.COST, cost.money, [cost.currency]);
+  if (cost?.money !== undefined) {
+    add(metrics.COST, cost.spent, [cost.currency]);
+    add(metrics.CREDIT, cost.earned, [cost.currency]);
+  }
   add(metrics.CARBON, cost?.grams);
   add(metrics.PUSH_DROPPED, snapshot.pushDropped);
   for (const { name, state, restarts, errors, lastSuccess } of snapshot.readers) {

@@ -1,6 +1,7 @@
 import { constants, promises } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Settings } from '../config/schema.js';
+import type { Component } from '../readers/reading.js';
 import { componentWatts, type Sample } from '../snapshot/snapshot.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
@@ -13,11 +14,13 @@ const MAX_WAITING_ROWS = 10_000;
 const LOOK_BYTES = 4096;
 
 /** Joular Core's layout has room for one followed target: the first. */
-function headerOf({ pid, app }: Settings): string {
+function headerOf({ pid, app }: Settings, only: Component | undefined): string {
+  if (only) return `Timestamp,${only === 'other' ? 'Other' : only.toUpperCase()} Power (W)`;
   return BASE_HEADER + (pid.length > 0 ? ',Process Power (W)' : app.length > 0 ? ',App Power (W),App PIDs' : '');
 }
 
-function rowOf(sample: Sample): string {
+function rowOf(sample: Sample, only: Component | undefined): string {
+  if (only) return `${Math.floor(sample.unix)},${componentWatts(sample, only)?.toFixed(2) ?? ''}`;
   const target = sample.targets?.[0];
   const usage = sample.cpuUsage === undefined ? undefined : sample.cpuUsage * 100;
   const figures = [
@@ -54,10 +57,10 @@ async function prepare(file: FileHandle, header: string): Promise<string> {
   const position = Math.max(0, stats.size - LOOK_BYTES);
   const tail = await readAt(file, position);
   if (tail.endsWith('\n')) return '';
-  // A cut can fall inside the last number, so only a row whose last cell is visibly whole is kept.
-  const lastRow = tail.slice(tail.lastIndexOf('\n') + 1);
-  const isWhole = lastRow.split(',').length === header.split(',').length && /\.\d\d\r?$/.test(lastRow);
-  if (isWhole || !tail.includes('\n')) return '\n';
+  // A spreadsheet drops zeros and the last newline, so a row with every cell may be whole, and stays.
+  const rows = tail.split('\n');
+  const hasEveryCell = rows.at(-1)?.split(',').length === header.split(',').length;
+  if (hasEveryCell || rows.length === 1) return '\n';
   await file.truncate(position + tail.lastIndexOf('\n') + 1);
   return '';
 }
@@ -91,8 +94,8 @@ async function refuseToReplaceLog(path: string): Promise<void> {
     throw new Error('it holds more than one row, which --csv-overwrite would destroy');
 }
 
-export async function createCsvOutput(path: string, settings: Settings, log: Log): Promise<Output> {
-  const header = headerOf(settings);
+export async function createCsvOutput(path: string, settings: Settings, log: Log, only?: Component): Promise<Output> {
+  const header = headerOf(settings, only);
   const overwrites = settings['csv-overwrite'];
   const problems = new ProblemLog(log, `--csv ${path}`);
   let waiting: string[] = [];
@@ -120,7 +123,7 @@ export async function createCsvOutput(path: string, settings: Settings, log: Log
   );
   return {
     take(sample) {
-      if (waiting.push(rowOf(sample)) > MAX_WAITING_ROWS) waiting.shift();
+      if (waiting.push(rowOf(sample, only)) > MAX_WAITING_ROWS) waiting.shift();
       writer.request();
     },
     close: () => writer.idle(),

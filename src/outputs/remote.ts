@@ -1,8 +1,9 @@
 import { REPORT_FORMAT_VERSION, type Report } from '../snapshot/report.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest } from '../system/http-client.js';
-import { readSecret, readUserFile, refuseNewerFormat } from '../system/user-files.js';
+import { parseBoundedJson } from '../system/json.js';
 import { withoutPassword } from '../system/text.js';
+import { readSecret, readUserFile, refuseNewerFormat } from '../system/user-files.js';
 import { dig } from '../system/values.js';
 
 export interface RemoteOptions {
@@ -46,7 +47,7 @@ export function remoteReader(options: RemoteOptions): () => Promise<Report> {
       );
     let data: unknown;
     try {
-      data = JSON.parse(text);
+      data = parseBoundedJson(text);
     } catch {
       // Reported below, like any other answer that is not ours.
     }

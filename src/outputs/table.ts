@@ -1,6 +1,6 @@
 import type { Report } from '../snapshot/report.js';
 import { describeStanding, describeTotal, notesOnTotal } from '../snapshot/wording.js';
-import { formatTable, withUnit } from '../system/format.js';
+import { formatEnergy, formatTable, formatTotals, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 
 interface Figures {
@@ -10,7 +10,7 @@ interface Figures {
 
 const figures = ({ power_watts, energy_joules }: Figures): string[] => [
   withUnit(power_watts, 'W'),
-  withUnit(energy_joules, 'J'),
+  formatEnergy(energy_joules),
 ];
 const UNITS: Record<string, string> = { temperature: 'C', voltage: 'V', current: 'A', fan: 'rpm' };
 
@@ -32,6 +32,7 @@ export function renderTable(report: Report): string {
     [
       `Host: ${host.power_watts === null ? '' : `${withUnit(host.power_watts, 'W')}, `}${describeTotal(host, components)}`,
       ...notesOnTotal(host),
+      ...(report.cost ? [`Used: ${formatTotals(host.energy_joules, report.cost)}`] : []),
     ]
       .map(printable)
       .join('\n'),

@@ -1,6 +1,7 @@
 import type { SettingsWith } from '../settings/common.js';
 import { describeExit, runProgram, type CommandLine } from '../system/child.js';
 import { describeError } from '../system/errors.js';
+import { parseBoundedJson } from '../system/json.js';
 import { scaled } from '../system/values.js';
 import { findChips, isApu } from './hwmon/chips.js';
 import { devicesOfDriver, isAsleep } from './pci.js';
@@ -69,7 +70,7 @@ export function wholeGpus(listed: readonly AmdGpu[]): AmdGpu[] {
 
 /** Both tools may print warnings before their JSON. */
 export function jsonIn(text: string): unknown {
-  return JSON.parse(text.slice(Math.max(0, text.search(/^\s*(\{|\[\s*[{\]])/m))));
+  return parseBoundedJson(text.slice(Math.max(0, text.search(/^\s*(\{|\[\s*[{\]])/m))));
 }
 
 /** Runs the tool once for each sample: its own watch mode has printed banners and doubled JSON. */

@@ -14,6 +14,7 @@ import { blocked, present, type NamedReader } from './reader.js';
 import type { ReaderName, Reading } from './reading.js';
 import { parseRocmSmi } from './rocm-smi/probe.js';
 
+const SAME_ROUND_SECONDS = 0.25;
 const CAPTURE_LIMIT = 64 * 2 ** 20;
 
 export interface Capture {
@@ -42,12 +43,18 @@ function nvidiaCapture(text: string, intervalSeconds: number): Capture {
   const frames: Capture['frames'][number][] = [];
   const lastSeen = new Map<string, number>();
   const gaps: number[] = [];
+  const unnamed = (): Error =>
+    new Error('it holds several GPUs and nothing tells them apart; add uuid, index or pci.bus_id to --query-gpu');
+  let isUnnamed = false;
+  let firstName: string | undefined;
   let origin: number | undefined;
   let at = 0;
   for (const [index, line] of text.split('\n').entries()) {
     const row = parser.parse(line);
     if (!row) continue;
     const stamp = row.get('timestamp');
+    isUnnamed = !['uuid', 'pci.bus_id', 'index'].some((field) => row.has(field));
+    if (isUnnamed && row.get('name') !== (firstName ??= row.get('name'))) throw unnamed();
     const previous = lastSeen.get(deviceOf(row));
     if (stamp === undefined) {
       if (previous === at) at += intervalSeconds;
@@ -67,6 +74,10 @@ function nvidiaCapture(text: string, intervalSeconds: number): Capture {
     lastSeen.set(deviceOf(row), at);
     frames.push({ at, readings: gpuRowReadings(row) });
   }
+  // The rows of one round come within milliseconds of each other, and the rounds much further apart.
+  const longest = gaps.reduce((most, gap) => Math.max(most, gap), 0);
+  const inRounds = gaps.filter((gap) => gap < Math.min(SAME_ROUND_SECONDS, longest / 4) || longest === 0).length;
+  if (isUnnamed && inRounds > 0 && inRounds >= (gaps.length - 1) / 2) throw unnamed();
   return {
     reader: 'nvidia-smi',
     frames,

@@ -1,9 +1,20 @@
 import * as z from 'zod/mini';
-import { parseDecimal, withoutPassword } from '../system/text.js';
+import { parseBoundedJson, TOO_DEEP } from '../system/json.js';
+import { ambiguityOf, parseTyped, withoutPassword } from '../system/text.js';
+import { sum } from '../system/values.js';
 
 /** Value types for settings. Each takes the text of a flag or variable as well as YAML's own types. */
 
-const SECONDS_PER_UNIT: Record<string, number> = { us: 1e-6, ms: 0.001, s: 1, m: 60, h: 3600 };
+const UNITS = [
+  [/^[uµ]s$/, 1e-6],
+  [/^ms$/, 0.001],
+  [/^(s|secs?|seconds?)$/, 1],
+  [/^(m|mins?|minutes?)$/, 60],
+  [/^(h|hrs?|hours?)$/, 3600],
+  [/^(d|days?)$/, 86_400],
+  [/^(w|weeks?)$/, 604_800],
+  [/^(y|years?)$/, 31_536_000],
+] as const;
 
 /** A type defined by a function that returns undefined for what it does not accept. */
 export function parsed<Value>(expected: string, parse: (input: unknown) => Value | undefined) {
@@ -15,7 +26,9 @@ export function parsed<Value>(expected: string, parse: (input: unknown) => Value
       context.issues.push({
         code: 'custom',
         input,
-        message: `expected ${expected}, got ${withoutPassword(JSON.stringify(input) ?? 'nothing').slice(0, 80)}`,
+        message:
+          ambiguityOf(asText(input)) ??
+          `expected ${expected}, got ${withoutPassword(JSON.stringify(input) ?? 'nothing').slice(0, 80)}`,
       });
       return z.NEVER;
     }),
@@ -27,13 +40,26 @@ function asText(input: unknown): string | undefined {
   return typeof value === 'string' && value !== '' && value.length <= 4096 && !value.includes('\0') ? value : undefined;
 }
 
+/** One amount with its unit, or several as in `1h30m`. */
 export function parseDuration(input: unknown): number | undefined {
-  const parts = /^([\d.,]+)\s*(us|ms|s|m|h)$/.exec(asText(input)?.trim() ?? '');
-  const amount = parseDecimal(parts?.[1]);
-  return amount === undefined ? undefined : amount * (SECONDS_PER_UNIT[parts?.[2] ?? ''] ?? 1);
+  const parts = [...(asText(input)?.trim().toLowerCase() ?? '').matchAll(/([\d.,]+)\s*([a-zµ]+)\s*|./gsy)];
+  const seconds = sum(
+    parts.map(
+      ([, amount, unit = '']) => (parseTyped(amount) ?? NaN) * (UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN),
+    ),
+  );
+  return parts.length > 0 && !Number.isNaN(seconds) ? seconds : undefined;
 }
 
 export const text = parsed('some text', asText);
+
+/** A file, or the word `default` for the usual one, which a switch that is on stands for. */
+export const fileOrDefault = z.pipe(
+  z.transform((input: unknown) =>
+    /^(true|false)$/i.test(String(input)) ? (/^t/i.test(String(input)) ? 'default' : undefined) : input,
+  ),
+  z.optional(text),
+);
 
 export const flag = parsed('true or false', (input) => {
   const word = String(input).trim().toLowerCase();
@@ -49,7 +75,7 @@ function inRange(value: number | undefined, least: number, most: number): number
 }
 
 export function decimal(least: number, most: number) {
-  return parsed(`a number from ${least} to ${most}`, (input) => inRange(parseDecimal(asText(input)), least, most));
+  return parsed(`a number from ${least} to ${most}`, (input) => inRange(parseTyped(asText(input)), least, most));
 }
 
 export function integer(least: number, most: number) {
@@ -77,8 +103,9 @@ export function list<Item extends z.ZodMiniType>(item: Item, separator: ',' | 'n
     if (typeof input !== 'string') return [input];
     if (/^\s*[[{]/.test(input)) {
       try {
-        return [JSON.parse(input) as unknown].flat();
-      } catch {
+        return [parseBoundedJson(input)].flat();
+      } catch (error) {
+        if (error instanceof RangeError) throw error;
         return [input];
       }
     }
@@ -95,7 +122,15 @@ export function list<Item extends z.ZodMiniType>(item: Item, separator: ',' | 'n
       : separator === 'none' && input.length > 1 && item._zod.def.type !== 'object'
         ? input
         : input.flatMap(expand);
-  return z.pipe(z.transform(items), z.array(item).check(z.maxLength(1024, 'expected at most 1024 items')));
+  const bounded = z.transform((input, context) => {
+    try {
+      return items(input);
+    } catch {
+      context.issues.push({ code: 'custom', input, message: TOO_DEEP });
+      return z.NEVER;
+    }
+  });
+  return z.pipe(bounded, z.array(item).check(z.maxLength(1024, 'expected at most 1024 items')));
 }
 
 export const httpUrl = parsed('an http:// or https:// URL with no password in it', (input) => {
@@ -114,7 +149,10 @@ export function address(defaultPort?: number) {
   return parsed(
     `host:port, such as 127.0.0.1:${defaultPort ?? 9101} or [::1]:${defaultPort ?? 9101}`,
     (input): Address | undefined => {
-      const parts = /^(?:\[([\w:.%]+)\]|([\w.-]*))(?::(\d{1,5}))?$/.exec(asText(input)?.trim() ?? '');
+      const typed = asText(input)?.trim() ?? '';
+      if (defaultPort === undefined && /^\d{1,5}$/.test(typed))
+        return inRange(Number(typed), 0, 65_535) === undefined ? undefined : { host: '127.0.0.1', port: Number(typed) };
+      const parts = /^(?:\[([\w:.%]+)\]|([\w.-]*))(?::(\d{1,5}))?$/.exec(typed);
       const port = inRange(parts?.[3] ? Number(parts[3]) : defaultPort, 0, 65_535);
       return parts && port !== undefined ? { host: parts[1] ?? parts[2] ?? '', port } : undefined;
     },
@@ -129,8 +167,8 @@ export function rate(least: number, most: number) {
     `a number from ${least} to ${most}, or the path of a file that holds one`,
     (input): Rate | undefined => {
       const value = asText(input);
-      const number = parseDecimal(value);
-      if (number === undefined) return value === undefined ? undefined : { file: value };
+      const number = parseTyped(value);
+      if (number === undefined) return value === undefined || ambiguityOf(value) ? undefined : { file: value };
       return inRange(number, least, most) === undefined ? undefined : { value: number };
     },
   );

@@ -2,7 +2,7 @@ import { RATE_RANGES } from '../config/general.js';
 import type { Settings } from '../config/schema.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
-import { parseDecimal } from '../system/text.js';
+import { ambiguityOf, parseTyped } from '../system/text.js';
 import { readLiveFile } from '../system/user-files.js';
 import type { Stage } from './monitor.js';
 import type { Extras } from './snapshot.js';
@@ -15,9 +15,11 @@ const RATE_FILE_LIMIT = 4096;
 async function readRateFile(path: string, key: RateKey): Promise<number> {
   const text = (await readLiveFile(path, RATE_FILE_LIMIT)).text.trim();
   const [least, most] = RATE_RANGES[key];
-  const value = parseDecimal(text);
+  const value = parseTyped(text);
   if (value === undefined || value < least || value > most)
-    throw new Error(`expected one number from ${least} to ${most}, found ${JSON.stringify(text.slice(0, 40))}`);
+    throw new Error(
+      ambiguityOf(text) ?? `expected one number from ${least} to ${most}, found ${JSON.stringify(text.slice(0, 40))}`,
+    );
   return value;
 }
 
@@ -40,7 +42,7 @@ export async function createCostStage(
     });
   }
   let pricedJoules = 0;
-  let money = 0;
+  let [spent, earned] = [0, 0];
   let grams = 0;
   return {
     read() {
@@ -61,7 +63,8 @@ export async function createCostStage(
       const { 'price-per-kwh': pricePerKwh, 'carbon-intensity': gramsPerKwh, pue = 1 } = rates;
       const kilowattHours = (Math.max(0, joules - pricedJoules) / JOULES_PER_KWH) * pue;
       pricedJoules = joules;
-      money += kilowattHours * (pricePerKwh ?? 0);
+      spent += kilowattHours * Math.max(0, pricePerKwh ?? 0);
+      earned += kilowattHours * Math.max(0, -(pricePerKwh ?? 0));
       grams += kilowattHours * (gramsPerKwh ?? 0);
       return {
         cost: {
@@ -69,7 +72,9 @@ export async function createCostStage(
           pricePerKwh,
           gramsPerKwh,
           pue,
-          money: pricePerKwh === undefined ? undefined : money,
+          money: pricePerKwh === undefined ? undefined : spent - earned,
+          spent,
+          earned,
           grams: gramsPerKwh === undefined ? undefined : grams,
         },
       };

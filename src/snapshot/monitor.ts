@@ -141,7 +141,14 @@ export class Monitor {
     const { version } = this.sampler;
     if (this.cached?.version === version && now - this.cached.at < REUSE_SECONDS) return this.cached;
     const { host, sensors } = this.ledger.totals(now);
-    const sample: Sample = { unix: this.clock.unix(), at: now, host, sensors, cpuUsage: this.cpuUsage };
+    const sample: Sample = {
+      unix: this.clock.unix(),
+      at: now,
+      host,
+      sensors,
+      cpuUsage: this.cpuUsage,
+      isReplay: this.settings.replay !== undefined,
+    };
     for (const stage of this.stages) Object.assign(sample, stage.extend(host, now));
     return (this.cached = { version, at: now, sample: Object.freeze(sample) });
   }

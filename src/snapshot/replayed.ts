@@ -39,6 +39,7 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     at: now,
     ...ledger.totals(now),
     cpuUsage: undefined,
+    isReplay: true,
     details: intake.details(now),
     readers: [health.status()],
   });

@@ -31,6 +31,7 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
     start_time: Math.round(performance.timeOrigin) / 1000,
     hostname: hostname ?? null,
     version: VERSION,
+    replay: snapshot.isReplay === true,
     host: {
       ...amountOf(host),
       basis: host.basis,

@@ -22,7 +22,10 @@ export interface Cost {
   readonly pricePerKwh: number | undefined;
   readonly gramsPerKwh: number | undefined;
   readonly pue: number;
+  /** What was spent, less what was earned while the price was negative. */
   readonly money: number | undefined;
+  readonly spent: number;
+  readonly earned: number;
   readonly grams: number | undefined;
 }
 
@@ -32,6 +35,8 @@ export interface Extras {
   readonly targets?: readonly TargetAmount[];
   readonly idle?: IdleBaseline;
   readonly cost?: Cost;
+  /** The figures come from a saved capture. */
+  readonly isReplay?: boolean;
   readonly pushDropped?: number;
 }
 

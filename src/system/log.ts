@@ -1,4 +1,5 @@
 import pino from 'pino';
+import { printable } from './text.js';
 
 export interface Log {
   debug(fields: object, message: string): void;
@@ -7,7 +8,22 @@ export interface Log {
   error(fields: object, message: string): void;
 }
 
-export async function createLog(level: string, format: 'pretty' | 'json' | undefined): Promise<Log> {
+/** Messages in words, as a command gives its errors. */
+export function plainLog(level: string): Log {
+  const least = pino.levels.values[level] ?? Infinity;
+  const writer = (name: keyof Log, prefix: string) => (_: object, message: string) => {
+    if ((pino.levels.values[name] ?? 0) >= least) console.error('%s', `powerexp: ${prefix}${printable(message)}`);
+  };
+  return {
+    debug: writer('debug', ''),
+    info: writer('info', ''),
+    warn: writer('warn', 'warning: '),
+    error: writer('error', ''),
+  };
+}
+
+export async function createLog(level: string, format: 'pretty' | 'json' | 'plain' | undefined): Promise<Log> {
+  if (format === 'plain') return plainLog(level);
   const pretty = format ? format === 'pretty' : process.stderr.isTTY;
   // A log that nobody reads any more must not stop the exporter.
   process.stderr.on('error', () => undefined);

@@ -22,6 +22,17 @@ export function parseDecimal(text: string | undefined): number | undefined {
   return Number.isFinite(value) ? value : undefined;
 }
 
+/** Why a number such as 1,250 is not taken from a person; undefined for any other. */
+export function ambiguityOf(text: string | undefined): string | undefined {
+  const [number] = /^[+-]?[1-9]\d{0,2},\d{3}(?![\d,])/.exec(text?.trim() ?? '') ?? [];
+  return number && `"${number}" could be thousands or a decimal; write it with a decimal point, or with no comma`;
+}
+
+/** `parseDecimal` for what a person typed. */
+export function parseTyped(text: string | undefined): number | undefined {
+  return ambiguityOf(text) ? undefined : parseDecimal(text?.replace('\u2212', '-'));
+}
+
 /** Bounds a name from hardware or a user and replaces what no exposition format can carry. */
 export function cleanLabel(text: string): string {
   const bounded =

@@ -1,11 +1,18 @@
 import { accessSync, closeSync, constants, lstatSync, openSync, promises, readSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { describeError, Failure, UsageError } from './errors.js';
 import { READ_FLAGS } from './files.js';
+import { parseBoundedJson } from './json.js';
 import { decodeText, formatBytes } from './text.js';
 import { dig } from './values.js';
 
 const SECRET_LIMIT = 16_384;
+
+/** No shell expands `~` in a file, in a variable or after a flag's `=`. */
+export function expandHome(path: string): string {
+  return /^~([/\\]|$)/.test(path) ? homedir() + path.slice(1) : path;
+}
 
 /** Reads a file that a user named, in any common encoding. `what` names it in errors. */
 export function readUserFile(path: string, what: string, limit: number): string {
@@ -13,7 +20,7 @@ export function readUserFile(path: string, what: string, limit: number): string 
   let total = 0;
   let descriptor: number | undefined;
   try {
-    descriptor = openSync(path, 'r');
+    descriptor = openSync(expandHome(path), 'r');
     for (let size = 1; size > 0 && total <= limit; total += size) {
       const chunk = Buffer.allocUnsafe(65_536);
       size = readSync(descriptor, chunk);
@@ -44,7 +51,7 @@ export function readSecret(path: string, what: string): string {
 
 export function parseJson(text: string, source: string): unknown {
   try {
-    return JSON.parse(text);
+    return parseBoundedJson(text);
   } catch (error) {
     throw new UsageError(`${source} is not valid JSON (${describeError(error)}); mend it or write it again`);
   }

@@ -1,9 +1,9 @@
 import type { Report } from '../snapshot/report.js';
 import { COMPONENT_NAMES, describeBasis, describeCoverage, notesOnTotal } from '../snapshot/wording.js';
-import { formatNumber, formatPercent } from '../system/format.js';
+import { formatCarbon, formatEnergy, formatNumber, formatPercent, formatSpan } from '../system/format.js';
 import { byId, fillChildren, fillTable, setText, syncList, type Cell } from './dom.js';
 import { keyOf } from './trail.js';
-import { carbon, elapsed, energy, money, watts } from './units.js';
+import { money, watts } from './units.js';
 
 const WORKLOADS_SHOWN = 12;
 const DETAIL_UNITS: Record<string, string> = {
@@ -34,9 +34,9 @@ export function showTotal(report: Report | undefined): void {
       : `${covers}. ${host.estimated ? 'Estimated' : 'Measured'} by ${describeBasis(host)}.`,
   );
   setText(byId('notes'), notesOnTotal(host).join(' '));
-  const totals = [[`Energy in ${elapsed(report.uptime_seconds)}`, energy(host.energy_joules), 'energy']];
+  const totals = [[`Energy in ${formatSpan(report.uptime_seconds)}`, formatEnergy(host.energy_joules), 'energy']];
   if (cost && cost.amount !== null) totals.push(['Cost', money(cost.amount, cost.currency), 'cost']);
-  if (cost && cost.carbon_grams !== null) totals.push(['CO₂e', carbon(cost.carbon_grams), 'carbon']);
+  if (cost && cost.carbon_grams !== null) totals.push(['CO₂e', formatCarbon(cost.carbon_grams), 'carbon']);
   if (usage !== null) totals.push(['CPU load', `${Math.round(usage)}%`, 'load']);
   syncList(
     byId('totals'),
@@ -67,7 +67,7 @@ export function showWorkloads(
       undefined,
       [entry.kind === entry.name ? '' : entry.kind.replace('_', ' '), 'muted word'],
       [watts(entry.power_watts), 'number'],
-      [energy(entry.energy_joules, host.energy_joules), 'number'],
+      [formatEnergy(entry.energy_joules, host.energy_joules), 'number'],
     ]);
     const button =
       row.querySelector('button') ?? (row.children[0] as Element).appendChild(document.createElement('button'));

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { listDirectory, readAttribute } from '../system/files.js';
+import { parseBoundedJson } from '../system/json.js';
 import { cleanLabel } from '../system/text.js';
 import { asArray, asString, dig } from '../system/values.js';
 import type { Identity } from './identity.js';
@@ -9,7 +10,7 @@ const CONTAINERD_TASKS = 'run/containerd/io.containerd.runtime.v2.task';
 
 function readJson(path: string): unknown {
   try {
-    return JSON.parse(readAttribute(path) ?? '');
+    return parseBoundedJson(readAttribute(path) ?? '');
   } catch {
     return undefined;
   }

@@ -13,19 +13,18 @@ import { renderSummary } from '../../measure/summary.js';
 import { trialsOf } from '../../measure/sweep.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
 import { decimal, duration, integer } from '../../settings/types.js';
-import { createCostStage } from '../../snapshot/cost.js';
 import type { Report } from '../../snapshot/report.js';
 import type { CommandLine } from '../../system/child.js';
 import { Failure } from '../../system/errors.js';
 import { Foreground, statusOfSignal } from '../../system/foreground.js';
-import { createLog } from '../../system/log.js';
+import { plainLog } from '../../system/log.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
 import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
-import { explainNoReading, settingsWith } from '../session.js';
+import { costStageOf, explainNoReading, settingsWith } from '../session.js';
 import { warn } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions>, Limits {
@@ -44,8 +43,8 @@ const REMOTE_PERIOD_SECONDS = 0.25;
 
 /** The user's own rates, or else the exporter's. */
 async function ratesOf(settings: Settings, { cost }: Report): Promise<Circumstances['rates']> {
-  if (settings['price-per-kwh'] ?? settings['carbon-intensity'])
-    return (await createCostStage(settings, await createLog('silent', 'json'))).extend({ joules: 0 }).cost;
+  const own = await costStageOf(settings, plainLog('silent'));
+  if (own) return own.extend({ joules: 0 }).cost;
   return cost
     ? {
         currency: cost.currency,

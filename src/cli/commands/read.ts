@@ -9,7 +9,7 @@ import { createLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import { explainNoReading, firstReading, openSession, settingsWith } from '../session.js';
+import { costStageOf, explainNoReading, firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, stopSignal, write } from '../terminal.js';
 
 async function replay(path: string, settings: Settings): Promise<Snapshot> {
@@ -17,11 +17,9 @@ async function replay(path: string, settings: Settings): Promise<Snapshot> {
     import('../../readers/replay.js'),
     import('../../snapshot/replayed.js'),
   ]);
-  return replayAtOnce(
-    loadCapture(path, settings.interval),
-    settings,
-    await createLog(settings['log-level'], settings['log-format']),
-  );
+  const log = await createLog(settings['log-level'], settings['log-format']);
+  const snapshot = replayAtOnce(loadCapture(path, settings.interval), settings, log);
+  return { ...snapshot, ...(await costStageOf(settings, log))?.extend(snapshot.host) };
 }
 
 async function readHardware(settings: Settings): Promise<Snapshot> {

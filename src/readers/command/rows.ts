@@ -1,6 +1,8 @@
+import { parseBoundedJson } from '../../system/json.js';
 import { LineSplitter } from '../../system/lines.js';
-import { parseDecimal } from '../../system/text.js';
+import { ambiguityOf, parseDecimal } from '../../system/text.js';
 import { asNumber, asString, dig } from '../../system/values.js';
+import { ReadError } from '../reader.js';
 
 /** One sample. A column is a header name, a JSON key (dotted for nested ones) or a position counted from 1. */
 export type Row = (column: string) => number | undefined;
@@ -25,7 +27,7 @@ function byLine(
 
 function jsonRow(line: string): { row: Row; names: string[] } | undefined {
   try {
-    const data = JSON.parse(line) as object;
+    const data = parseBoundedJson(line) as object;
     const row: Row = (column) => {
       const value = dig(data, column) ?? dig(data, ...column.split('.'));
       return asNumber(value) ?? parseDecimal(asString(value));
@@ -36,8 +38,19 @@ function jsonRow(line: string): { row: Row; names: string[] } | undefined {
   }
 }
 
+/** A comma is a decimal one where spaces part the numbers, or where there is only one number to read. */
+function separatorOf(line: string, isOneNumber: boolean): string | RegExp {
+  if (/[;\t]/.test(line)) return line.includes(';') ? ';' : '\t';
+  const words = line.split(/\s+/);
+  const areDecimal = words.every((word) => !word.includes(',') || /^[+-]?\d+,\d+$/.test(word));
+  if (line.includes(',') && !(areDecimal && (words.length > 1 || isOneNumber))) return ',';
+  const ambiguity = isOneNumber && ambiguityOf(line);
+  if (ambiguity) throw new ReadError('parse', ambiguity, 'if these are two columns, print a header line first');
+  return /\s+/;
+}
+
 /** Numbers, CSV or JSON lines. A line of words before the data is its header. */
-export function textDecoder(): RowDecoder {
+export function textDecoder(hasOneColumn = true): RowDecoder {
   let names: string[] = [];
   let sawData = false;
   return byLine(
@@ -48,7 +61,7 @@ export function textDecoder(): RowDecoder {
         names = parsed?.names ?? names;
         return parsed?.row;
       }
-      const separator = line.includes(';') ? ';' : line.includes('\t') ? '\t' : line.includes(',') ? ',' : /\s+/;
+      const separator = separatorOf(line, names.length === 1 || (names.length === 0 && hasOneColumn));
       const cells = line.split(separator).map((cell) => cell.trim().replace(/^"(.*)"$/, '$1'));
       const values = cells.map(parseDecimal);
       if (values.every((value) => value === undefined)) {

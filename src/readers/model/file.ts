@@ -1,3 +1,4 @@
+import { oneOf } from '../../settings/types.js';
 import { UsageError } from '../../system/errors.js';
 import { parseDecimal } from '../../system/text.js';
 import { parseJson, refuseNewerFormat } from '../../system/user-files.js';
@@ -13,6 +14,8 @@ export interface PowerModel {
   /** Joular's models are of the whole board. One calibrated on RAPL says `cpu`. */
   readonly covers: 'system' | 'cpu';
 }
+
+const COVERS = oneOf(['system', 'cpu']);
 
 function numbers(values: unknown[]): Curve | undefined {
   const parsed = values.map((value) => asNumber(value) ?? parseDecimal(asString(value)));
@@ -57,5 +60,7 @@ export function parseModelFile(text: string, source: string, codename: string | 
     throw new UsageError(
       `${source}: the model "${name}" is negative, or gives less under load than at idle; fit it again with "powerexp calibrate"`,
     );
-  return { name, curve, covers: dig(data, name, 'covers') === 'cpu' ? 'cpu' : 'system' };
+  const covers = COVERS.safeParse(dig(data, name, 'covers') ?? 'system');
+  if (!covers.success) throw new UsageError(`${source}: in "${name}", covers: ${covers.error.issues[0]?.message}`);
+  return { name, curve, covers: covers.data };
 }

@@ -1,6 +1,6 @@
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { describeError } from '../../system/errors.js';
-import { parseDecimal } from '../../system/text.js';
+import { ambiguityOf, parseDecimal } from '../../system/text.js';
 import { readLiveFile } from '../../system/user-files.js';
 import { present, ReadError, type CreateReader } from '../reader.js';
 import { fault, part, power, type Reading } from '../reading.js';
@@ -51,11 +51,17 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
   const bare = parseDecimal(row.join(',').replace(/\s*W$/i, ''));
   let watts: number | undefined;
   if (format === 'watts' || (!format && !header && row.length <= 2)) {
-    if (/^[1-9]\d{0,2},\d{3}$/.test(row.join(',')))
-      throw new Error(`"${row.join(',')}" could be thousands or a decimal; write it with a decimal point`);
+    const ambiguity = ambiguityOf(row.join(','));
+    if (ambiguity) throw new Error(ambiguity);
     watts = bare;
-  } else if (header && format !== 'powerjoular' && header.some((name) => name.endsWith('(w)'))) {
-    const column = COLUMNS[component].map((name) => header.indexOf(name)).find((index) => index >= 0) ?? -1;
+  } else if (header) {
+    if (row.length > header.length)
+      throw new Error(
+        `a row has ${row.length} cells under ${header.length} columns; write decimals with a point, not a comma`,
+      );
+    // PowerJoular's file for one process has a single figure, whatever it is given for.
+    const only = header.length === 3 ? 2 : -1;
+    const column = COLUMNS[component].map((name) => header.indexOf(name)).find((index) => index >= 0) ?? only;
     // A short row is one caught in the middle of being written.
     if (row.length === header.length) watts = parseDecimal(row[column]);
   } else if (
@@ -63,8 +69,13 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
     (!format && !header && /^\d{9,}$/.test(row[0] ?? '') && row.length >= JOULAR_CORE_CELLS)
   ) {
     if (row.length >= JOULAR_CORE_CELLS) watts = parseDecimal(component === 'gpu' ? row[3] : (row[5] ?? row[2]));
-  } else if (row.length === 3 || row.length === 5) {
+  } else if (row.length === 3) {
     watts = parseDecimal(row[2]);
+  } else if (row.length === 5) {
+    // Without its header, only the sum tells PowerJoular's five columns from three that decimal commas have split.
+    const [total = NaN, cpu = NaN, gpu = NaN] = row.slice(2).map(parseDecimal);
+    if (Math.abs(cpu + gpu - total) <= 0.02 + 0.001 * total) watts = component === 'gpu' ? gpu : cpu;
+    else if (cpu + gpu === 0) watts = total;
   }
   if (watts === undefined || watts < 0)
     throw new Error(

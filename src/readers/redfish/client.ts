@@ -2,6 +2,7 @@ import { Agent as PlainAgent } from 'node:http';
 import { Agent as SecureAgent } from 'node:https';
 import { describeError, errorCode, UsageError } from '../../system/errors.js';
 import { basicAuthorization, httpRequest } from '../../system/http-client.js';
+import { parseBoundedJson } from '../../system/json.js';
 import { readSecret, readUserFile } from '../../system/user-files.js';
 import { LoginGuard } from '../login-guard.js';
 import { ReadError } from '../reader.js';
@@ -86,7 +87,7 @@ export class RedfishClient {
         'it may be busy or restarting',
       );
     try {
-      return JSON.parse(response.text.replace(/^\uFEFF/, ''));
+      return parseBoundedJson(response.text.replace(/^\uFEFF/, ''));
     } catch {
       throw new ResourceError('parse', `${url.pathname} is not JSON`, 'check that --redfish.url names a BMC');
     }

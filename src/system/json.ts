@@ -1,0 +1,16 @@
+/** For JSON and YAML alike. */
+export const NESTING_LIMIT = 64;
+export const TOO_DEEP = `it is nested more than ${NESTING_LIMIT} levels deep`;
+
+/** `JSON.parse`, which would take gigabytes for a few megabytes of brackets, behind a look at their depth. */
+export function parseBoundedJson(text: string): unknown {
+  let isInString = false;
+  for (let index = 0, depth = 0; index < text.length; index++) {
+    const character = text[index];
+    if (character === '"') isInString = !isInString;
+    else if (isInString) index += Number(character === '\\');
+    else if (character === ']' || character === '}') depth--;
+    else if ((character === '[' || character === '{') && ++depth > NESTING_LIMIT) throw new RangeError(TOO_DEEP);
+  }
+  return JSON.parse(text);
+}
