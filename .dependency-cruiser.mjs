@@ -8,9 +8,11 @@ const LAYERS = [
   ['sampler'],
   ['energy'],
   ['snapshot'],
+  ['store'],
   ['workloads', 'metrics', 'web'],
   ['outputs', 'server', 'measure', 'calibrate', 'trace', 'service', 'doctor'],
   ['cli'],
+  ['library'],
 ];
 
 const oneWay = LAYERS.flatMap((layer, index) =>
@@ -36,7 +38,7 @@ export default {
     {
       name: 'nothing-unreachable',
       severity: 'error',
-      from: { path: '^src/(cli|web)/main\\.ts$' },
+      from: { path: '^src/(cli|web|library)/main\\.ts$' },
       to: { path: '^src/', pathNot: '\\.d\\.ts$|/main\\.ts$', reachable: false },
     },
   ],

@@ -5,6 +5,8 @@ import type { Interface, Trial } from './mac/trial.js';
 import type { Platform } from './platform.js';
 import { isRoot, lateTimerDetector, nodeCpuIdentity, nodeCpuTimes, unixProgramFolders } from './portable.js';
 
+const STATE = 'Library/Application Support/powerexp/state';
+
 const trialOf = async (name: Interface): Promise<Trial> => (await import('./mac/trial.js')).trialOf(name);
 const native = () => import('./mac/coalitions.js');
 
@@ -33,6 +35,7 @@ export const darwin: Platform = {
   boundToParent: (command) => Promise.resolve(command),
   opener: 'open',
   serviceManager: 'launchd',
-  stateFolder: () => join(isRoot() ? '/' : homedir(), 'Library/Application Support/powerexp'),
+  stateFolder: () => join(isRoot() ? '/' : homedir(), STATE),
+  serviceStateFolder: () => join('/', STATE),
   sharedMemoryFolder: tmpdir,
 };

@@ -8,6 +8,7 @@ import type { Platform } from './platform.js';
 import { isRoot, unixProgramFolders } from './portable.js';
 import { parseCpuinfo, procfsCpuTimes } from './procfs/cpu.js';
 
+export const SERVICE_STATE = '/var/lib/powerexp';
 export const PROCFS = '/proc';
 const SETPRIV = '/usr/bin/setpriv';
 const SHORTEST_SLEEP_SECONDS = 0.5;
@@ -72,6 +73,7 @@ export const linux: Platform = {
   serviceManager: 'systemd',
   stateFolder: () =>
     process.env.STATE_DIRECTORY?.split(':')[0] ||
-    (isRoot() ? '/var/lib/powerexp' : join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'powerexp')),
+    (isRoot() ? SERVICE_STATE : join(process.env.XDG_STATE_HOME || join(homedir(), '.local/state'), 'powerexp')),
+  serviceStateFolder: () => SERVICE_STATE,
   sharedMemoryFolder: () => '/dev/shm',
 };

@@ -87,6 +87,8 @@ export interface Platform {
 
   /** For what outlives the process. It may not exist yet. */
   stateFolder(): string;
+  /** The same for a service of the whole system. */
+  serviceStateFolder(): string;
   /** For files that other programs map. */
   sharedMemoryFolder(): string;
 }

@@ -31,5 +31,6 @@ export const windows: Platform = {
   opener: 'explorer',
   serviceManager: undefined,
   stateFolder: () => win32.join(process.env.LOCALAPPDATA ?? win32.join(homedir(), 'AppData', 'Local'), 'powerexp'),
+  serviceStateFolder: () => win32.join(process.env.ProgramData ?? 'C:\\ProgramData', 'powerexp', 'state'),
   sharedMemoryFolder: tmpdir,
 };

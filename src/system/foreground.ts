@@ -16,6 +16,8 @@ export class Foreground {
   private readonly interruption = new AbortController();
   /** Aborted, with the signal's name, once the user has asked to stop. */
   readonly stop = this.interruption.signal;
+  /** Whether the latest command could be started. */
+  hasStarted = false;
   private child: ChildProcess | undefined;
 
   constructor() {
@@ -30,9 +32,10 @@ export class Foreground {
   }
 
   /** Resolves to the status that a shell would give. */
-  run([program, ...args]: CommandLine): Promise<number> {
+  run([program, ...args]: CommandLine, variables: Record<string, string> = {}): Promise<number> {
     return new Promise<number>((resolve) => {
-      const child = (this.child = spawn(program, args, { stdio: 'inherit' }));
+      const child = (this.child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...variables } }));
+      this.hasStarted = child.pid !== undefined;
       child.on('exit', (status, signal) => resolve(signal ? statusOfSignal(signal) : (status ?? 1)));
       child.on('error', (error) => {
         if (child.pid !== undefined) return;

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import { describeError, Failure } from './errors.js';
 
 /** Prebuilt and optional. They cannot be bundled, and each loads only for the feature that needs it. */
-export type NativePackage = 'koffi';
+export type NativePackage = 'koffi' | 'libsql';
 
 const loaded = new Map<NativePackage, unknown>();
 const load = createRequire(__filename);

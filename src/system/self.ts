@@ -1,13 +1,13 @@
 import { spawn, type ChildProcess } from 'node:child_process';
+import { join } from 'node:path';
 import type { CommandLine } from './child.js';
-import { resolveLink } from './files.js';
 
 /** Jobs that powerexp runs in a second process of itself. */
 export type HelperName = 'check-password' | 'try-native';
 
 /** How to run this powerexp again: Node and the bundle, or the self-contained executable alone. */
 export function selfCommand(): CommandLine {
-  const script = SELF_CONTAINED ? undefined : resolveLink(process.argv[1] ?? '');
+  const script = SELF_CONTAINED ? undefined : join(__dirname, 'powerexp.cjs');
   return script ? [process.execPath, script] : [process.execPath];
 }
 
