@@ -1,16 +1,15 @@
 import * as z from 'zod/mini';
 import { validate } from '../config/issues.js';
-import { UsageError } from '../system/errors.js';
+import { Failure, UsageError } from '../system/errors.js';
 import { formatNumber, formatTable, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 import { parseJson, readUserFile, refuseNewerFormat } from '../system/user-files.js';
 import { dig } from '../system/values.js';
 import type { Verdict } from '../system/verdict.js';
-import { byVariant, RESULT_FORMAT_VERSION } from './result.js';
-import { meanOf, testDifference } from './statistics.js';
+import { byVariant, flawOf, RESULT_FORMAT_VERSION } from './result.js';
+import { meanOf, SIGNIFICANCE, testDifference } from './statistics.js';
 
 const RESULT_LIMIT = 64 * 2 ** 20;
-const SIGNIFICANCE = 0.05;
 const QUANTITIES = [
   ['energy_joules', 'Energy', 'J'],
   ['duration_seconds', 'Duration', 's'],
@@ -27,6 +26,9 @@ const storedResult = z.object({
     z.object({
       parameters: z.record(z.string(), z.string()),
       counted: z.boolean(),
+      exit_status: z.optional(z.number()),
+      too_short: z.optional(z.boolean()),
+      complete: z.optional(z.boolean()),
       energy_joules: amount,
       duration_seconds: amount,
       mean_watts: amount,
@@ -60,9 +62,19 @@ function differencesInSetup(before: StoredResult, after: StoredResult): string[]
 
 export function compareResults(before: StoredResult, after: StoredResult) {
   const [left, right] = [byVariant(before.runs), byVariant(after.runs)];
+  const flaws = Object.entries({ first: before, second: after }).flatMap(([side, { runs }]) => {
+    const flaw =
+      flawOf(runs) ??
+      (runs.some((run) => run.counted && run.complete === false) ? 'lacked a part of the total' : undefined);
+    return flaw
+      ? [`a run of the ${side} result ${flaw.replace(/^too/, 'was too')}, so there is no verdict; measure it again`]
+      : [];
+  });
   const shared = [...left.keys()].filter((label) => right.has(label));
   if (shared.length === 0)
-    throw new UsageError('the two results have no sweep value in common; measure both with the same --sweep');
+    throw flaws[0]
+      ? new Failure(flaws[0])
+      : new UsageError('the two results have no sweep value in common; measure both with the same --sweep');
   const rows = shared.flatMap((sweep) =>
     QUANTITIES.map(([quantity]) => {
       const [a = [], b = []] = [left, right].map((side) => side.get(sweep)?.map((run) => run[quantity]));
@@ -77,7 +89,7 @@ export function compareResults(before: StoredResult, after: StoredResult) {
         difference_ratio: base > 0 ? mean / base : null,
         interval,
         p_value: p,
-        significant: p === null ? null : p < SIGNIFICANCE,
+        significant: p === null || flaws.length > 0 ? null : p < SIGNIFICANCE,
       };
     }),
   );
@@ -90,18 +102,20 @@ export function compareResults(before: StoredResult, after: StoredResult) {
   return {
     format_version: 1,
     estimated: before.estimated || after.estimated,
+    is_sound: flaws.length === 0,
     rows,
-    warnings: [...differencesInSetup(before, after), ...unmatched, ...untested],
+    warnings: [...flaws, ...differencesInSetup(before, after), ...unmatched, ...untested],
   };
 }
 
 export type Comparison = ReturnType<typeof compareResults>;
 
 /** A regression is energy that rose significantly, and by more than `percent`. */
-export function regressions({ rows }: Comparison, percent: number): Verdict[] {
+export function regressions({ rows, is_sound }: Comparison, percent: number): Verdict[] {
   return rows
     .filter(({ quantity }) => quantity === 'energy_joules')
     .map(({ before, difference, significant }) => {
+      if (!is_sound) return 'undecided';
       if (difference <= (before * percent) / 100 || significant === false) return 'pass';
       return significant ? 'fail' : 'undecided';
     });

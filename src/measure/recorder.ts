@@ -31,6 +31,7 @@ export class Recorder {
   private readonly timeline = new Timeline();
   /** Our clock less the meter's: the least seen, since a reading can only arrive late. */
   private offset = Infinity;
+  private endedAt = 0;
   private pending: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -70,7 +71,7 @@ export class Recorder {
       }
     })();
     const result = await work().finally(() => done.abort());
-    const end = await this.mark();
+    const end = (this.endedAt = await this.mark());
     await sampling;
     keep(this.latest);
     complete &&= await this.catchUp(end);
@@ -93,6 +94,13 @@ export class Recorder {
     return (await this.during(() => sleep(seconds, stop))).span;
   }
 
+  /** A part of the latest span. Without an end, it runs to the span's. */
+  partOf(start: number, end = this.endedAt): Pick<Span, 'seconds' | 'components' | 'resolution' | 'partsResolution'> {
+    const last = Math.min(end, this.endedAt);
+    const { joules, ...resolutions } = this.timeline.between(Math.min(start, last), last);
+    return { seconds: Math.max(0, last - start), components: joules, ...resolutions };
+  }
+
   private note(report: Report): Report {
     this.timeline.add(report);
     this.offset = Math.min(this.offset, monotonicSeconds() - report.uptime_seconds);
@@ -107,7 +115,7 @@ export class Recorder {
   }
 
   /** Reads, and returns the present moment on the meter's clock. */
-  private async mark(): Promise<number> {
+  async mark(): Promise<number> {
     const { uptime_seconds } = await this.poll();
     return this.isRemote ? monotonicSeconds() - this.offset : uptime_seconds;
   }

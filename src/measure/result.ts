@@ -23,10 +23,20 @@ export interface Run {
   readonly cpu_seconds: number | null;
   readonly own_energy_joules: number | null;
   readonly own_gpu_energy_joules?: number | null;
+  /** Energy and time by the name of each section that the command marked. */
+  readonly sections?: Readonly<Record<string, SectionUse>>;
   readonly instructions: number | null;
   readonly cycles: number | null;
   readonly estimated: boolean;
   readonly complete: boolean;
+  readonly too_short: boolean;
+}
+
+export interface SectionUse {
+  readonly energy_joules: number;
+  readonly duration_seconds: number;
+  /** How often it was entered. */
+  readonly count: number;
   readonly too_short: boolean;
 }
 
@@ -52,6 +62,15 @@ export function byVariant<Entry extends Pick<Run, 'parameters' | 'counted'>>(
   const groups = new Map<string, Entry[]>();
   for (const run of runs) if (run.counted) getOrCreate(groups, labelOf(run.parameters), () => []).push(run);
   return groups;
+}
+
+/** Why no verdict may be drawn from these runs; undefined if one may. */
+export function flawOf(
+  runs: readonly Partial<Pick<Run, 'exit_status' | 'too_short' | 'counted'>>[],
+): string | undefined {
+  const status = runs.find((run) => run.exit_status)?.exit_status;
+  if (status) return `failed with status ${status}`;
+  return runs.some((run) => run.counted && run.too_short) ? 'too short for its meter' : undefined;
 }
 
 function judge({ mean, interval }: Estimate, limit: number, isComplete: boolean): Verdict {
@@ -82,6 +101,23 @@ function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
     ),
     own_energy_joules: meanIfKnown(runs.map((run) => run.own_energy_joules)),
     own_gpu_energy_joules: meanIfKnown(runs.map((run) => run.own_gpu_energy_joules ?? null)),
+    sections: Object.fromEntries(
+      [...new Set(runs.flatMap((run) => Object.keys(run.sections ?? {})))].map((name) => {
+        const uses = runs.map((run) => new Map(Object.entries(run.sections ?? {})).get(name));
+        const mean = (key: 'energy_joules' | 'duration_seconds' | 'count'): number =>
+          meanOf(uses.map((use) => use?.[key] ?? 0));
+        const too_short = uses.some((use) => use?.too_short);
+        return [
+          name,
+          {
+            energy_joules: mean('energy_joules'),
+            duration_seconds: mean('duration_seconds'),
+            count: mean('count'),
+            too_short,
+          },
+        ];
+      }),
+    ),
     cpu_seconds: meanIfKnown(runs.map((run) => run.cpu_seconds)),
     instructions: meanIfKnown(runs.map((run) => run.instructions)),
     cycles: meanIfKnown(runs.map((run) => run.cycles)),
@@ -92,11 +128,13 @@ function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
             {
               unit,
               limit,
-              verdict: judge(
-                value,
-                limit,
-                runs.every((run) => run.complete),
-              ),
+              verdict: flawOf(runs)
+                ? 'undecided'
+                : judge(
+                    value,
+                    limit,
+                    runs.every((run) => run.complete),
+                  ),
             },
           ],
     ),

@@ -3,13 +3,15 @@ import { platform } from '../platform/index.js';
 import type { CpuTimes } from '../platform/platform.js';
 import type { CommandLine } from '../system/child.js';
 import { monotonicSeconds } from '../system/clock.js';
+import { Failure } from '../system/errors.js';
 import type { Foreground } from '../system/foreground.js';
 import { progressReporter } from '../system/progress.js';
 import { sum } from '../system/values.js';
 import { loadBetween, loadSampleOf } from '../workloads/idle-prior.js';
 import type { Perf } from './perf.js';
 import type { Recorder, Span } from './recorder.js';
-import { labelOf, type SampledRun } from './result.js';
+import { labelOf, type SampledRun, type SectionUse } from './result.js';
+import { SectionFile, type Section } from './sections.js';
 import { staleMeterIn, withoutMeter, type StaleMeter } from './stale.js';
 import type { Trial } from './sweep.js';
 
@@ -33,6 +35,14 @@ const IDLE_LOOK_SECONDS = 0.3;
 const QUIET_CPUS = 0.5;
 /** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
 const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
+
+export function isTooShort({
+  seconds,
+  resolution,
+  estimated,
+}: Pick<Span, 'seconds' | 'resolution' | 'estimated'>): boolean {
+  return seconds < Math.max(SHORTEST.readings * resolution, estimated ? SHORTEST.estimated : SHORTEST.measured);
+}
 
 /** The energy that is shared by CPU time: CPU and DRAM, or the whole meter where nothing measures the CPU. */
 function sharedJoules({ components }: Span): number {
@@ -67,6 +77,7 @@ export class Series {
       for (let index = -warmup; index < runs; index++) {
         const step = index < 0 ? `warm-up ${warmup + index + 1} of ${warmup}` : `run ${index + 1} of ${runs}`;
         if (total > 1) progress.line(done++ / total, `${labelOf(trial.parameters)} ${step}`.trim());
+        await this.prepare(trial);
         if (index >= 0) await this.settle();
         if (this.foreground.stop.aborted) return 0;
         const status = await (index < 0 ? this.foreground.run(trial.command) : this.measure(trial));
@@ -74,6 +85,28 @@ export class Series {
       }
     }
     return 0;
+  }
+
+  private async prepare({ prepare }: Trial): Promise<void> {
+    const status = prepare ? await this.foreground.run(prepare) : 0;
+    if (status !== 0 && !this.foreground.stop.aborted) throw new Failure(`--prepare failed with status ${status}`);
+  }
+
+  private useOf(sections: readonly Section[], isEstimated: boolean): Record<string, SectionUse> {
+    const uses = new Map<string, SectionUse>();
+    for (const { name, start, end } of sections) {
+      const { seconds, components, resolution, partsResolution } = this.recorder.partOf(start, end);
+      const { energy_joules = 0, duration_seconds = 0, count = 0, too_short = false } = uses.get(name) ?? {};
+      uses.set(name, {
+        energy_joules: energy_joules + sum(Object.values(components)) - ((this.stale && components.other) ?? 0),
+        duration_seconds: duration_seconds + seconds,
+        count: count + 1,
+        too_short:
+          too_short ||
+          isTooShort({ seconds, resolution: this.stale ? partsResolution : resolution, estimated: isEstimated }),
+      });
+    }
+    return Object.fromEntries(uses);
   }
 
   private async lookAtIdle(seconds: number): Promise<Span> {
@@ -118,7 +151,16 @@ export class Series {
 
   private async measure({ parameters, command }: Trial): Promise<number> {
     const ownBefore = await platform.childSeconds();
-    const { span: whole, result } = await this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command));
+    const marks = new SectionFile(
+      () => this.recorder.mark(),
+      (message) => this.warnings.add(message),
+    );
+    const spanning = this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command, marks.path));
+    await spanning.catch(() => undefined);
+    const sections = await marks.close();
+    const { span: whole, result } = await spanning;
+    // A command that never started used nothing.
+    if (!this.foreground.hasStarted) return result.status;
     // Every run of a series must cover the same, so the first decides.
     if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, whole.seconds);
     if (this.stale) this.warnings.add(`only the components are counted: ${this.stale.why}`);
@@ -151,9 +193,8 @@ export class Series {
       ...(this.perf?.counts() ?? { instructions: null, cycles: null }),
       estimated: span.estimated,
       complete: span.complete,
-      too_short:
-        span.seconds <
-        Math.max(SHORTEST.readings * span.resolution, span.estimated ? SHORTEST.estimated : SHORTEST.measured),
+      too_short: isTooShort(span),
+      sections: this.useOf(sections, span.estimated),
     };
     if (run.too_short)
       this.warnings.add(
@@ -167,10 +208,10 @@ export class Series {
     return status;
   }
 
-  private async timed(command: CommandLine) {
+  private async timed(command: CommandLine, sectionFile: string) {
     const ended = new AbortController();
     const before = this.cpuTimes.read();
-    const running = this.foreground.run(command);
+    const running = this.foreground.run(command, { POWEREXP_SECTIONS: sectionFile });
     const gpuJoules = this.plan.followGpus?.(ended.signal);
     const status = await running.finally(() => ended.abort());
     return { status, before, after: this.cpuTimes.read(), gpuJoules };

@@ -2,6 +2,8 @@ import ttest from '@stdlib/stats-ttest';
 import ttest2 from '@stdlib/stats-ttest2';
 import { sum } from '../system/values.js';
 
+export const SIGNIFICANCE = 0.05;
+
 export interface Estimate {
   readonly mean: number;
   /** The 95% confidence interval of the mean. One run has none. */

@@ -1,9 +1,9 @@
 import { describeTotal } from '../snapshot/wording.js';
 import { quoteCommand } from '../system/child.js';
-import { formatNumber, formatTable, withUnit } from '../system/format.js';
+import { formatEnergy, formatNumber, formatTable, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
-import { labelOf, type Result, type Variant } from './result.js';
-import type { Estimate } from './statistics.js';
+import { byVariant, flawOf, labelOf, type Result, type Variant } from './result.js';
+import { meanOf, SIGNIFICANCE, testDifference, type Estimate } from './statistics.js';
 
 export function withInterval({ mean, interval }: Estimate, unit: string): string {
   return interval ? `${formatNumber(mean)} ± ${formatNumber(interval[1] - mean)} ${unit}` : withUnit(mean, unit);
@@ -40,6 +40,14 @@ export function factsOf({ variants, cost, estimated, meters, runs }: Result): [s
   if (cost && cost.amount !== null) facts.push(['Cost', `${withUnit(cost.amount, cost.currency)} a run`]);
   if (cost && cost.carbon_grams !== null) facts.push(['Carbon', `${withUnit(cost.carbon_grams, 'g CO2e')} a run`]);
   if (first && first.runs > 1) facts.push(['Runs', `${first.runs}; ± is the 95% confidence interval of the mean`]);
+  if (first?.runs === 1 && variants.length > 1)
+    facts.push(['Runs', 'one of each cannot tell a winner; use --runs 5 or more']);
+  for (const { parameters, sections } of variants)
+    for (const [name, use] of Object.entries(sections))
+      facts.push([
+        'Section',
+        `${labelOf(parameters)} ${name}: ${formatEnergy(use.energy_joules)} in ${withUnit(use.duration_seconds, 's')}${use.too_short ? ', too short for its meter' : ''}`.trim(),
+      ]);
   const components = Object.keys(first?.component_joules ?? {}).map((component) => ({ component }));
   facts.push([
     'Source',
@@ -55,15 +63,22 @@ export function factsOf({ variants, cost, estimated, meters, runs }: Result): [s
   return facts;
 }
 
+/** The variant that is clearly below every other, if the runs can tell. */
+function winnerOf({ runs }: Result, quantity: 'energy_joules' | 'duration_seconds'): string | undefined {
+  if (flawOf(runs) || runs.some((run) => !run.complete)) return undefined;
+  const [best, ...others] = [...byVariant(runs)]
+    .map(([label, group]) => ({ label, values: group.map((run) => run[quantity]) }))
+    .sort((a, b) => meanOf(a.values) - meanOf(b.values));
+  return best && others.every(({ values }) => (testDifference(best.values, values).p ?? 1) < SIGNIFICANCE)
+    ? best.label
+    : undefined;
+}
+
 /** Time against energy, with a header row. Empty without a sweep. */
-export function sweepRows({ variants }: Result): string[][] {
+export function sweepRows(result: Result): string[][] {
+  const { variants } = result;
   if (variants.length < 2) return [];
-  const least = (value: (variant: Variant) => number): Variant | undefined =>
-    variants.toSorted((a, b) => value(a) - value(b))[0];
-  const [cheapest, fastest] = [
-    least((variant) => variant.energy_joules.mean),
-    least((variant) => variant.duration_seconds.mean),
-  ];
+  const [cheapest, fastest] = [winnerOf(result, 'energy_joules'), winnerOf(result, 'duration_seconds')];
   return [
     ['SWEEP', 'TIME', 'ENERGY', 'POWER', ''],
     ...variants.map((variant) => [
@@ -71,7 +86,9 @@ export function sweepRows({ variants }: Result): string[][] {
       withInterval(variant.duration_seconds, 's'),
       withInterval(variant.energy_joules, 'J'),
       withUnit(variant.mean_watts.mean, 'W'),
-      [variant === cheapest && 'least energy', variant === fastest && 'fastest'].filter(Boolean).join(', '),
+      [labelOf(variant.parameters) === cheapest && 'least energy', labelOf(variant.parameters) === fastest && 'fastest']
+        .filter(Boolean)
+        .join(', '),
     ]),
   ];
 }

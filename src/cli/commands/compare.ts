@@ -1,9 +1,11 @@
+import { existsSync } from 'node:fs';
 import { Option } from 'commander';
-import { compareResults, loadResult, regressions, renderComparison } from '../../measure/compare.js';
+import { parseSettings } from '../../config/load.js';
+import { compareResults, loadResult, parseResult, regressions, renderComparison } from '../../measure/compare.js';
 import { decimal } from '../../settings/types.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
 import type { Define } from '../define.js';
-import { checked, formatOption } from '../options.js';
+import { addSettings, checked, formatOption } from '../options.js';
 import { print, printJson, warn } from '../terminal.js';
 
 interface Options {
@@ -12,10 +14,17 @@ interface Options {
   readonly threshold?: number;
 }
 
+async function resultAt(place: string, store: string | undefined) {
+  if (existsSync(place) || !(store ?? place.startsWith('run:'))) return loadResult(place);
+  const { storedResult } = await import('../../measure/stored-runs.js');
+  return parseResult(storedResult(store ?? 'default', place.replace(/^run:/, '')), place);
+}
+
 export const define: Define = (command, exit) => {
+  const given = addSettings(command, 'store', () => true);
   command
-    .argument('<before>', 'JSON file from "powerexp measure --json"')
-    .argument('<after>', 'The file to compare with it')
+    .argument('<before>', 'JSON file from "powerexp measure --json", or a stored run: run:12, run:NAME, run:NAME~1')
+    .argument('<after>', 'The one to compare with it')
     .addOption(formatOption('table', 'markdown', 'json'))
     .addOption(new Option('--markdown', 'The same as --format markdown').implies({ format: 'markdown' }))
     .option(
@@ -28,7 +37,8 @@ export const define: Define = (command, exit) => {
         .implies({ failOnRegression: true }),
     )
     .action(async (before: string, after: string, { format, failOnRegression, threshold = 0 }: Options) => {
-      const comparison = compareResults(loadResult(before), loadResult(after));
+      const { store } = parseSettings(await given());
+      const comparison = compareResults(await resultAt(before, store), await resultAt(after, store));
       await (format === 'json' ? printJson(comparison) : print(renderComparison(comparison, format === 'markdown')));
       comparison.warnings.forEach(warn);
       if (failOnRegression) exit(statusOfVerdicts(regressions(comparison, threshold)));

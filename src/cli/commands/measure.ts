@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
 import { LearnedBaseline } from '../../energy/learned-baseline.js';
@@ -10,26 +11,32 @@ import { renderSamples } from '../../measure/samples-csv.js';
 import { Series } from '../../measure/series.js';
 import { withoutReader } from '../../measure/stale.js';
 import { renderSummary } from '../../measure/summary.js';
-import { trialsOf } from '../../measure/sweep.js';
+import { trialsOf, trialsOfEach, wordsOf } from '../../measure/sweep.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
+import { findProgram } from '../../platform/index.js';
 import { decimal, duration, integer } from '../../settings/types.js';
 import type { Report } from '../../snapshot/report.js';
-import type { CommandLine } from '../../system/child.js';
+import { explainNoReading } from '../../snapshot/wording.js';
+import { quoteCommand, type CommandLine } from '../../system/child.js';
 import { Failure } from '../../system/errors.js';
 import { Foreground, statusOfSignal } from '../../system/foreground.js';
 import { plainLog } from '../../system/log.js';
+import { cleanLabel } from '../../system/text.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
 import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
-import { costStageOf, explainNoReading, settingsWith } from '../session.js';
+import { costStageOf, settingsWith } from '../session.js';
 import { warn } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions>, Limits {
   readonly runs: number;
   readonly warmup: number;
+  readonly prepare?: string;
+  readonly each?: boolean;
+  readonly name?: string;
   readonly sweep?: string[];
   readonly settle?: boolean;
   readonly settleTimeout?: number;
@@ -69,7 +76,11 @@ async function publish(result: Result, series: Series, { json, samples, html }: 
 }
 
 async function measure(command: CommandLine, options: Options, settings: Settings): Promise<number> {
-  const trials = trialsOf(command, options.sweep ?? []);
+  const { sweep = [] } = options;
+  const prepare = options.prepare === undefined ? undefined : wordsOf(options.prepare);
+  const isEach = options.each ?? (/\s/.test(command[0]) && !findProgram(command[0]) && !existsSync(command[0]));
+  const trials = isEach ? trialsOfEach(command, sweep, prepare) : trialsOf(command, sweep, prepare);
+  const save = settings.store && (await (await import('../../measure/stored-runs.js')).runSaver(settings.store));
   for (const path of [options.json, options.samples, options.html]) if (path) checkWritable(path);
   const foreground = new Foreground();
   const { stop } = foreground;
@@ -110,6 +121,8 @@ async function measure(command: CommandLine, options: Options, settings: Setting
           )
         : undefined;
     if (result) await publish(result, series, options);
+    if (result && save)
+      process.stderr.write(`Stored     as run:${save(cleanLabel(options.name ?? quoteCommand(command)), result)}\n`);
     if (outcome instanceof Error) throw outcome;
     if (outcome !== 0) return outcome;
     // A command that caught the signal and exited with 0 has the last word, unless more runs were due.
@@ -124,10 +137,13 @@ async function measure(command: CommandLine, options: Options, settings: Setting
 
 export const define: Define = (command, exit) => {
   command
-    .usage('[options] -- COMMAND [ARG...]')
+    .usage("[options] -- COMMAND [ARG...]  |  [options] 'COMMAND ARG' 'OTHER ARG'...")
     .argument('<command...>', 'The command to run')
     .option('--runs <N>', 'How many times to run it', checked(integer(1, 10_000)), 1)
     .option('--warmup <N>', 'Runs beforehand that do not count', checked(integer(0, 10_000)), 0)
+    .option('--each', 'Each argument is a whole command, to compare; implied where the first holds a space')
+    .option('--prepare <COMMAND>', 'Run this before each run, unmeasured')
+    .option('--name <NAME>', 'The name under which --store keeps the result; by default the command')
     .option('--sweep <NAME=A,B,C>', 'Measure with each value in place of {NAME} (repeatable)', repeated(String))
     .option('--settle', 'Wait for idle power before each run, for 30s at most')
     .option('--settle-timeout <DURATION>', 'The same, with another limit', checked(duration('1s', '1h')))
@@ -138,7 +154,9 @@ export const define: Define = (command, exit) => {
     .option('--samples <FILE>', 'Write the power samples as CSV')
     .option('--html <FILE>', 'Write a self-contained report with the power curve');
   addRemoteOptions(command);
-  const given = addSettings(command, 'readers', (key) => /^(cpu-idle-baseline|price|currency|carbon|pue)/.test(key));
+  const given = addSettings(command, 'readers', (key) =>
+    /^(store|country|cpu-idle-baseline|price|currency|carbon|pue)/.test(key),
+  );
   command.action(async (words: CommandLine, options: Options) =>
     exit(await measure(words, options, settingsWith(await given(), { interval: '100ms', 'log-level': 'warn' }))),
   );

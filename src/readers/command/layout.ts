@@ -4,7 +4,7 @@ import { caimanDecoder, gem5Decoder, textDecoder, type RowDecoder } from './rows
 
 /** How to read one instrument. */
 export interface Layout {
-  readonly decoder: () => RowDecoder;
+  readonly decoder: (hasOneColumn?: boolean) => RowDecoder;
   readonly encoding?: BufferEncoding;
   /** The channels, given the column names of the stream. */
   readonly channels: (names: readonly string[]) => readonly Channel[];
@@ -61,5 +61,6 @@ export function layoutOf(settings: CommandSettings): Layout {
   if (settings['command.volts'] === undefined && layout.channels([]).some(({ unit }) => unit.endsWith('A'))) {
     throw new UsageError('this meter gives amperes; give the supply voltage with --command.volts');
   }
-  return layout;
+  const hasOneColumn = !layout.time && layout.channels([]).every((channel) => channel.column === '1');
+  return { ...layout, decoder: () => layout.decoder(hasOneColumn) };
 }

@@ -50,7 +50,7 @@ function separatorOf(line: string, isOneNumber: boolean): string | RegExp {
 }
 
 /** Numbers, CSV or JSON lines. A line of words before the data is its header. */
-export function textDecoder(hasOneColumn = true): RowDecoder {
+export function textDecoder(hasOneColumn = false): RowDecoder {
   let names: string[] = [];
   let sawData = false;
   return byLine(
