@@ -61,7 +61,7 @@ export async function bundle({ selfContained }) {
   const constants = { VERSION: version, COMMIT: commit(), SELF_CONTAINED: selfContained, WEB_ASSETS: web.assets };
   const { output } = await build({
     cwd: root,
-    input: 'src/cli/main.ts',
+    input: { powerexp: 'src/cli/main.ts', ...(!selfContained && { index: 'src/library/main.ts' }) },
     platform: 'node',
     write: false,
     external: NEVER_LOADED,
@@ -72,7 +72,7 @@ export async function bundle({ selfContained }) {
     checks: { eval: false },
     output: {
       format: 'cjs',
-      entryFileNames: 'powerexp.cjs',
+      entryFileNames: '[name].cjs',
       chunkFileNames: '[name]-[hash].cjs',
       codeSplitting: !selfContained,
       // A single executable has no loader for import().

@@ -13,9 +13,16 @@ class Instrument {
   constructor(
     private readonly family: Family,
     private readonly common: Labels,
+    collect?: () => void,
   ) {
     const { name, help, labels, type } = family;
-    const configuration = { name, help, labelNames: [...labels, ...Object.keys(common)], registers: [] };
+    const configuration = {
+      name,
+      help,
+      labelNames: [...labels, ...Object.keys(common)],
+      registers: [],
+      ...(collect && { collect }),
+    };
     this.metric = type === 'counter' ? new Counter(configuration) : new Gauge(configuration);
   }
 
@@ -27,6 +34,8 @@ class Instrument {
     // A counter has no `set`, and adding differences would let rounding part it from the ledger.
     const startsOver = !last || (metric instanceof Counter && rows.values.some((value, row) => value !== last[row]));
     if (startsOver) metric.reset();
+    // A metric without labels is reset to 0, which is not the same as absent.
+    if (rows.values.length === 0) metric.remove({});
     this.labels.forEach((labels, row) => {
       const value = rows.values[row] ?? 0;
       if (labels === REPEATED || (!startsOver && value === last[row])) return;
@@ -90,4 +99,19 @@ export class Instruments {
       this.registered.set(family, instrument);
     }
   }
+}
+
+/** Every family, for a registry that somebody else renders. Each brings itself up to date when it is collected. */
+export function liveMetrics(
+  hostname: string | undefined,
+  families: () => ReadonlyMap<Family, Rows>,
+): Map<string, Gauge | Counter> {
+  return new Map(
+    FAMILIES.map((family) => {
+      const instrument: Instrument = new Instrument(family, hostname === undefined ? {} : { hostname }, () =>
+        instrument.update(families().get(family) ?? { labels: [], values: [] }),
+      );
+      return [family.name, instrument.metric];
+    }),
+  );
 }
