@@ -8,6 +8,7 @@ import { History } from '../snapshot/history.js';
 import type { Monitor } from '../snapshot/monitor.js';
 import { reportOf } from '../snapshot/report.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
+import type { HistoryRecorder } from '../store/recorder.js';
 import { describeError, errorCode, Failure } from '../system/errors.js';
 import type { Log } from '../system/log.js';
 import type { Access } from './access.js';
@@ -22,6 +23,7 @@ export interface ServerParts {
   readonly hostname: string | undefined;
   readonly access: Access | undefined;
   readonly log: Log;
+  readonly store: HistoryRecorder | undefined;
 }
 
 export interface RunningServer {
@@ -111,7 +113,14 @@ async function listen(app: FastifyInstance, { host, port }: Settings['addr']): P
   return app.server.address() as AddressInfo;
 }
 
-export async function startServer({ settings, monitor, hostname, access, log }: ServerParts): Promise<RunningServer> {
+export async function startServer({
+  settings,
+  monitor,
+  hostname,
+  access,
+  log,
+  store,
+}: ServerParts): Promise<RunningServer> {
   const timeout = settings['web.read-timeout'] * 1000;
   const options = {
     maxHeaderSize: MAX_HEADER_BYTES,
@@ -148,7 +157,7 @@ export async function startServer({ settings, monitor, hostname, access, log }: 
     monitor,
     new Exposition(hostname, { withCompat: settings.compat.includes('power_usage'), withProcess: true }),
   );
-  addPageRoutes(app, history, data);
+  addPageRoutes(app, history, data, store);
 
   let stream: Promise<LiveStream> | undefined;
   const upgrade = async (request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> => {

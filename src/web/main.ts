@@ -3,6 +3,7 @@ import { Chart } from './chart.js';
 import { follow } from './connection.js';
 import { byId, setText } from './dom.js';
 import { showReaders, showSensors, showTotal, showWorkloads } from './panels.js';
+import { followStore } from './stored.js';
 import { Trail } from './trail.js';
 
 const trail = new Trail();
@@ -17,7 +18,12 @@ let followed: string | undefined;
 
 function draw(): void {
   document.body.classList.toggle('offline', !isOnline);
-  setText(byId('connection'), isOnline ? 'Live' : 'Reconnecting');
+  const isMeasuring = report?.host.power_watts !== null;
+  document.body.classList.toggle('not-live', !isMeasuring || report?.replay === true);
+  setText(
+    byId('connection'),
+    !isOnline ? 'Reconnecting' : !isMeasuring ? 'No reading' : report?.replay ? 'Replay' : 'Live',
+  );
   showTotal(isOnline ? report : undefined);
   if (!report) return;
   // The daemon's clock, since the viewer's may differ.
@@ -48,6 +54,7 @@ byId('download').onclick = () => {
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 };
 
+followStore();
 void follow({
   history: (history) => trail.merge(history),
   reading(next) {

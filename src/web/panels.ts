@@ -1,5 +1,11 @@
 import type { Report } from '../snapshot/report.js';
-import { COMPONENT_NAMES, describeBasis, describeCoverage, notesOnTotal } from '../snapshot/wording.js';
+import {
+  COMPONENT_NAMES,
+  describeBasis,
+  describeCoverage,
+  explainNoReading,
+  notesOnTotal,
+} from '../snapshot/wording.js';
 import { formatCarbon, formatEnergy, formatNumber, formatPercent, formatSpan } from '../system/format.js';
 import { byId, fillChildren, fillTable, setText, syncList, type Cell } from './dom.js';
 import { keyOf } from './trail.js';
@@ -25,23 +31,25 @@ export function showTotal(report: Report | undefined): void {
   const { host, components, cost, cpu_usage: usage } = report;
   setText(byId('hostname'), report.hostname ?? '');
   byId('estimated').hidden = !host.estimated;
+  byId('replay').hidden = !report.replay;
   byId('incomplete').hidden = host.complete || power === null;
   const covers = describeCoverage(host, components).replace(/^./, (letter) => letter.toUpperCase());
   setText(
     byId('coverage'),
     power === null
-      ? 'No reading at present; see the readers below.'
+      ? explainNoReading(report).replace(/^./, (letter) => letter.toUpperCase())
       : `${covers}. ${host.estimated ? 'Estimated' : 'Measured'} by ${describeBasis(host)}.`,
   );
   setText(byId('notes'), notesOnTotal(host).join(' '));
   const totals = [[`Energy in ${formatSpan(report.uptime_seconds)}`, formatEnergy(host.energy_joules), 'energy']];
+  const hasUsed = host.energy_joules > 0 || power !== null;
   if (cost && cost.amount !== null) totals.push(['Cost', money(cost.amount, cost.currency), 'cost']);
   if (cost && cost.carbon_grams !== null) totals.push(['CO₂e', formatCarbon(cost.carbon_grams), 'carbon']);
   if (usage !== null) totals.push(['CPU load', `${Math.round(usage)}%`, 'load']);
   syncList(
     byId('totals'),
     'div',
-    totals,
+    hasUsed ? totals : [],
     ([, , key = '']) => key,
     (element, [name = '', value = '']) => fillChildren(element, ['dt', 'dd'], [[name], [value]]),
   );
