@@ -2,7 +2,7 @@ import type { Settings } from '../config/schema.js';
 import { remoteReader, type RemoteOptions } from '../outputs/remote.js';
 import { reportOf, type Report } from '../snapshot/report.js';
 import { UsageError } from '../system/errors.js';
-import { firstReading, openSession } from './session.js';
+import { firstReading, openSession, type Session } from './session.js';
 
 /** Readings on demand, from the local readers or from a running exporter. */
 export interface Feed {
@@ -11,13 +11,19 @@ export interface Feed {
   close(): Promise<void>;
 }
 
-export async function openFeed(settings: Settings, options: Partial<RemoteOptions>, stop?: AbortSignal): Promise<Feed> {
+export async function openFeed(
+  settings: Settings,
+  options: Partial<RemoteOptions>,
+  stop?: AbortSignal,
+  beside?: (session: Session) => Promise<{ close(): Promise<void> }>,
+): Promise<Feed> {
   const { from } = options;
   if (from !== undefined)
     return { isRemote: true, read: remoteReader({ ...options, from }), close: () => Promise.resolve() };
   if (options.fromTokenFile ?? options.fromUser ?? options.fromPasswordFile ?? options.fromCaFile)
     throw new UsageError('credentials for an exporter need --from URL as well');
   const session = await openSession(settings);
+  const extra = await beside?.(session);
   await firstReading(session, stop);
   return {
     isRemote: false,
@@ -25,6 +31,6 @@ export async function openFeed(settings: Settings, options: Partial<RemoteOption
       session.monitor.sampler.refresh(0, false);
       return Promise.resolve(reportOf(session.monitor.snapshot(), session.hostname));
     },
-    close: () => session.close(),
+    close: async () => void (await Promise.all([extra?.close(), session.close()])),
   };
 }

@@ -3,17 +3,23 @@ import type * as z from 'zod/mini';
 import { describeIssue } from '../config/issues.js';
 import { gatherSettings, type Given } from '../config/load.js';
 import { SETTINGS, type SettingKey } from '../config/schema.js';
+import { expandHome } from '../system/user-files.js';
 
 /** Settings that only the daemon acts on. */
-const DAEMON_ONLY = /^(addr$|web\.|auth-token-file|csv|ring-buffer|push\.|vm-power-dir)/;
+const DAEMON_ONLY = /^(addr$|web\.|auth-token-file|csv|ring-buffer|store|push\.|mqtt|remote-write|vm-power-dir)/;
+const OUTPUT = /^(csv|ring-buffer|store|push\.|mqtt|remote-write)/;
 
-export type SettingsScope = 'daemon' | 'readers';
+export type SettingsScope = 'daemon' | 'readers' | 'store';
+
+/** Joular Core's spellings, for `watch`. */
+export type ShortFlags = Partial<Record<SettingKey, string>>;
 
 /** Adds a flag for each setting. The returned function merges them with the variables and the file, once parsed. */
 export function addSettings(
   command: Command,
   scope: SettingsScope,
   shown: (key: SettingKey) => boolean = () => false,
+  shortFlags: ShortFlags = {},
 ): () => Promise<Given> {
   const flags = new Map<SettingKey, unknown>();
   command.option('--config <FILE>', 'YAML file of settings; flags and POWEREXP_* variables override it');
@@ -24,7 +30,7 @@ export function addSettings(
     });
   };
   for (const [key, { value, help, fallback }] of SETTINGS) {
-    if (scope === 'readers' && DAEMON_ONLY.test(key)) continue;
+    if (scope === 'store' ? key !== 'store' : scope === 'readers' && DAEMON_ONLY.test(key) && !shown(key)) continue;
     const isList = value.endsWith('...');
     const placeholder = value === '' ? '' : value.startsWith('[') ? ` ${value}` : ` <${value.replace('...', '')}>`;
     const note = isList
@@ -34,17 +40,27 @@ export function addSettings(
         : '';
     add(
       key,
-      new Option(`--${fallback === true ? 'no-' : ''}${key}${placeholder}`, help + note).hideHelp(!shown(key)),
+      new Option(
+        `${shortFlags[key] ? `${shortFlags[key]}, ` : ''}--${fallback === true ? 'no-' : ''}${key}${placeholder}`,
+        help + note,
+      ).hideHelp(!shown(key)),
       isList,
     );
   }
   if (scope === 'daemon') add('addr', new Option('--web.listen-address <HOST:PORT>').hideHelp(), false);
-  if (!shown('path.sysfs'))
+  if (scope !== 'store' && !shown('path.sysfs'))
     command.addHelpText(
       'after',
-      `\nThe ${scope === 'daemon' ? "exporter's" : "readers'"} settings apply too; "powerexp --help" lists them.`,
+      `\nThe ${scope === 'daemon' ? "exporter's" : "readers'"} settings apply too; "powerexp --help-all" lists them.`,
     );
-  return () => gatherSettings(flags, process.env, command.opts<{ config?: string }>().config);
+  return async () => {
+    const given = await gatherSettings(flags, process.env, command.opts<{ config?: string }>().config);
+    // A file or variable that is meant for the exporter must not make a command write to its outputs too.
+    if (scope === 'readers')
+      for (const key of given.keys())
+        if (OUTPUT.test(key) && !flags.has(key) && !(key === 'store' && shown(key))) given.delete(key);
+    return given;
+  };
 }
 
 /** An option's parser that checks with one of the settings' types. */
@@ -73,4 +89,15 @@ export function addRemoteOptions(command: Command): void {
     .option('--from-user <NAME>', 'Its basic-auth user')
     .option('--from-password-file <FILE>', "That user's password")
     .option('--from-ca-file <FILE>', 'The authority that signed its certificate');
+}
+
+/** What every command's options have in common: a choice in any letter case, and `~` in a path. */
+export function easeOptions(command: Command): void {
+  for (const option of command.options) {
+    const parse = option.parseArg?.bind(option) ?? ((text: string) => text);
+    if (option.argChoices) option.argParser((text, earlier: string) => parse(text.trim().toLowerCase(), earlier));
+    else if (/<(FILE|DIR)>/.test(option.flags))
+      option.argParser((text, earlier: string) => parse(expandHome(text), earlier));
+  }
+  command.commands.forEach(easeOptions);
 }

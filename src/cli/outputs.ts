@@ -1,11 +1,25 @@
 import type { Output } from '../outputs/output.js';
+import type { Component } from '../readers/reading.js';
+import type { HistoryRecorder } from '../store/recorder.js';
+import { within } from '../system/clock.js';
 import type { Session } from './session.js';
 
+export interface Outputs {
+  readonly store: HistoryRecorder | undefined;
+  /** To be called before the session is closed, for its last reading. */
+  close(): Promise<void>;
+}
+
+const FLUSH_SECONDS = 7;
+
 /** Opens the outputs that are switched on, and has the sampler's timer feed them. */
-export async function openOutputs({ settings, monitor, log, hostname }: Session): Promise<Output[]> {
+export async function openOutputs(
+  { settings, monitor, log, hostname }: Session,
+  csvComponent?: Component,
+): Promise<Outputs> {
   const { csv, 'ring-buffer': ring, 'push.kwollect': push, 'vm-power-dir': vmDirectory } = settings;
   const outputs: Output[] = [];
-  if (csv) outputs.push(await (await import('../outputs/csv.js')).createCsvOutput(csv, settings, log));
+  if (csv) outputs.push(await (await import('../outputs/csv.js')).createCsvOutput(csv, settings, log, csvComponent));
   if (ring) {
     const { createRingBuffer, defaultRingPath } = await import('../outputs/ring-buffer.js');
     outputs.push(await createRingBuffer(ring === 'default' ? defaultRingPath() : ring, log));
@@ -17,5 +31,22 @@ export async function openOutputs({ settings, monitor, log, hostname }: Session)
     outputs.push(output);
   }
   for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
-  return outputs;
+  const store = settings.store
+    ? new (await import('../store/recorder.js')).HistoryRecorder(settings.store, settings.interval, log)
+    : undefined;
+  // It needs no even pace, so scrapes may still take the place of the timer.
+  if (store) monitor.subscribe(0, (sample) => store.take(sample));
+  return {
+    store,
+    async close() {
+      if (store) {
+        monitor.sampler.refresh(0, false);
+        store.take(monitor.sample());
+      }
+      await within(
+        FLUSH_SECONDS,
+        Promise.allSettled([...outputs, ...(store ? [store] : [])].map((output) => output.close())),
+      );
+    },
+  };
 }

@@ -113,19 +113,3 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
   }
   return monitor.snapshot();
 }
-
-/** Why there is no host total, with the first fix that is known. */
-export function explainNoReading({
-  readers,
-  sensors,
-}: {
-  readonly sensors: readonly { reader: string; device: string; verdict?: string; why?: string | null }[];
-  readonly readers: readonly { name: string; state: string; message?: string | null; fix?: string | null }[];
-}): string {
-  const reader = readers.find(({ state }) => state === 'blocked' || state === 'failing');
-  const doubted = sensors.find(({ verdict }) => verdict === 'set_aside');
-  if (!reader && doubted)
-    return `no power reading: ${doubted.reader} ${doubted.device} ${doubted.why}; see "powerexp doctor"`;
-  if (!reader) return 'nothing measures this machine\'s power; "powerexp doctor" shows why';
-  return `no power reading: ${reader.name}: ${reader.message}${reader.fix ? `. Fix: ${reader.fix}` : ''}`;
-}

@@ -26,6 +26,16 @@ export type SettingKey = keyof Settings;
 /** Every setting: the general ones, and those that the readers declare. */
 export const SETTINGS = new Map(Object.entries(DECLARED) as [SettingKey, Setting][]);
 
+/** The settings under their headings, for the help. */
+export const SETTING_GROUPS = Object.entries({
+  General: { ...GENERAL, ...COMMON },
+  Web: WEB,
+  Workloads: WORKLOADS,
+  Outputs: OUTPUTS,
+  'Cost and carbon': COSTS,
+  ...Object.fromEntries(READERS.map(({ name, settings }) => [`Reader ${name}`, settings])),
+}).map(([heading, group]) => ({ heading, keys: Object.keys(group) }));
+
 export const settingsSchema = z.strictObject(
   Object.fromEntries([...SETTINGS].map(([key, { schema }]) => [key, schema])),
 );

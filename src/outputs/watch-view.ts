@@ -1,6 +1,6 @@
 import type { Report } from '../snapshot/report.js';
 import { COMPONENT_NAMES, describeTotal } from '../snapshot/wording.js';
-import { withUnit } from '../system/format.js';
+import { formatEnergy, formatSpan, formatTotals, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 import { getOrCreate } from '../system/values.js';
 import { byPower } from './table.js';
@@ -17,6 +17,8 @@ interface Line {
 }
 
 const BARS = '▁▂▃▄▅▆▇█';
+const NARROW_COLUMNS = 60;
+const AXIS_COLUMNS = 10;
 const TRAIL_LENGTH = 300;
 const COLOURS: Record<string, number> = { total: 1, cpu: 34, gpu: 32, ane: 35, dram: 33, other: 90 };
 
@@ -47,6 +49,19 @@ export function sparkline(values: readonly (number | null)[]): string {
   return values.map((value) => (value === null ? ' ' : BARS[Math.round((value / peak) * (BARS.length - 1))])).join('');
 }
 
+/** The same over several rows, the top one first. */
+export function graph(values: readonly (number | null)[], height: number): string[] {
+  const peak = Math.max(...values.map((value) => value ?? 0)) || 1;
+  return Array.from({ length: height }, (_, row) =>
+    values
+      .map((value) => {
+        const eighths = value === null ? 0 : Math.max(1, Math.round((8 * height * value) / peak));
+        return BARS[Math.min(8, eighths - 8 * (height - 1 - row)) - 1] ?? ' ';
+      })
+      .join(''),
+  );
+}
+
 /** The full-screen view. It remembers each line's recent watts. */
 export class WatchScreen {
   private readonly trails = new Map<string, (number | null)[]>();
@@ -75,22 +90,43 @@ export class WatchScreen {
         .join('');
       return this.coloured && code ? `\x1b[${code}m${fitted}\x1b[0m` : fitted;
     };
-    const label = (text: string): string => printable(text).slice(0, 16).padEnd(17);
+    const isNarrow = columns < NARROW_COLUMNS;
+    const width = isNarrow ? 7 : 17;
+    const label = (text: string): string =>
+      printable(text)
+        .slice(0, width - 1)
+        .padEnd(width);
     const lines = [
       paint(1, `powerexp  ${report?.hostname ?? ''}`),
       paint(
         problem ? 31 : 2,
         problem ?? (report ? describeTotal(report.host, report.components) : 'waiting for a reading'),
       ),
+      ...(report
+        ? [
+            paint(
+              undefined,
+              `${formatTotals(report.host.energy_joules, report.cost)} in ${formatSpan(report.uptime_seconds)}`,
+            ),
+          ]
+        : []),
       '',
     ];
+    const shown = ([...this.trails.values()][0] ?? []).slice(-Math.max(1, columns - AXIS_COLUMNS - 2));
+    const height = rows >= 20 ? Math.min(10, Math.floor(rows / 5)) : 0;
+    graph(shown, height).forEach((bars, row) => {
+      const mark =
+        row === 0 ? withUnit(Math.max(0, ...shown.map((value) => value ?? 0)), 'W') : row === height - 1 ? '0 W' : '';
+      lines.push(paint(36, `${mark.padStart(AXIS_COLUMNS - 1)} │${bars}`));
+    });
+    if (height > 0) lines.push('');
     for (const line of report ? linesOf(report, focus) : []) {
       const trail = this.trails.get(line.label) ?? [];
-      const name = focus.targets.length > 0 ? line.label : (COMPONENT_NAMES[line.label] ?? 'Total');
+      const name = focus.targets.length > 0 || isNarrow ? line.label : (COMPONENT_NAMES[line.label] ?? 'Total');
       lines.push(
         paint(
           COLOURS[line.label],
-          `${label(name)}${withUnit(trail.at(-1), 'W').padStart(10)}  ${sparkline(trail.slice(-Math.max(1, columns - 30)))}`,
+          `${label(name)}${withUnit(trail.at(-1), 'W').padStart(10)}  ${sparkline(trail.slice(-Math.max(1, columns - width - 13)))}`,
         ),
       );
     }
@@ -101,12 +137,18 @@ export class WatchScreen {
         ? []
         : byPower(report?.workloads ?? []).filter(({ power_watts }) => power_watts);
     if (workloads.length > 0)
-      lines.push('', paint(2, `${'POWER'.padStart(10)}${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}WORKLOAD`));
-    for (const { kind, name, power_watts, energy_joules } of workloads.slice(0, 15)) {
+      lines.push(
+        '',
+        paint(
+          2,
+          `${'POWER'.padStart(10)}${isNarrow ? '  ' : `${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}`}WORKLOAD`,
+        ),
+      );
+    for (const { kind, name, power_watts, energy_joules } of workloads.slice(0, rows)) {
       lines.push(
         paint(
           undefined,
-          `${withUnit(power_watts, 'W').padStart(10)}${withUnit(energy_joules, 'J').padStart(12)}  ${kind.padEnd(13)}${name}`,
+          `${withUnit(power_watts, 'W').padStart(10)}${isNarrow ? '  ' : `${formatEnergy(energy_joules).padStart(12)}  ${kind.padEnd(13)}`}${name}`,
         ),
       );
     }

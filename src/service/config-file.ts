@@ -1,13 +1,16 @@
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
 import { stringify } from 'yaml';
 import type { Given } from '../config/load.js';
 import { SETTINGS, type SettingKey, type Settings } from '../config/schema.js';
 import { findProgram } from '../platform/index.js';
 import { UsageError } from '../system/errors.js';
 import { dig } from '../system/values.js';
+import { systemProgram } from './executor.js';
+import { run, type Step } from './plan.js';
 
 export const CONFIG_HEADER =
-  '# Settings of the powerexp service; "powerexp --help" lists them. Restart the service after a change.\n';
+  '# Settings of the powerexp service; "powerexp --help-all" lists them. Restart the service after a change.\n';
 
 /** The absolute path that a setting names, if it names one. */
 export function pathOf(key: SettingKey, settings: Settings): string | undefined {
@@ -15,7 +18,7 @@ export function pathOf(key: SettingKey, settings: Settings): string | undefined 
   const isPath =
     /FILE|DIR/.test(SETTINGS.get(key)?.value ?? '') &&
     typeof value === 'string' &&
-    !(key === 'ring-buffer' && value === 'default');
+    !(SETTINGS.get(key)?.value === '[FILE]' && value === 'default');
   return isPath ? resolve(value) : undefined;
 }
 
@@ -34,4 +37,12 @@ export function configFileOf(given: Given, settings: Settings): string {
   if (program)
     data['command.argv'] = [findProgram(program, program.includes('/') ? program : undefined) ?? program, ...args];
   return CONFIG_HEADER + (given.size > 0 ? stringify(data, { lineWidth: 0 }) : '');
+}
+
+/** Makes the store's folder for the service's user. One that exists is somebody's, and keeps its owner. */
+export function storeFolderSteps(settings: Settings, user: string): Step[] {
+  const path = pathOf('store', settings);
+  return path && !existsSync(dirname(path))
+    ? [run(systemProgram('install'), '-d', '-m', '755', '-o', user, dirname(path))]
+    : [];
 }

@@ -19,6 +19,8 @@ import { describeError, Failure } from '../system/errors.js';
 import { listDirectory } from '../system/files.js';
 import type { FileStep, Step } from './plan.js';
 
+const PROGRAM_FILE = /[/\\](node_modules([/\\].*)?|[^/\\]+\.cjs)$/;
+
 /** Never from the user's PATH: these run as root. */
 export function systemProgram(name: string): string {
   return (
@@ -44,6 +46,7 @@ export class Executor {
     private readonly root: string | undefined,
     private readonly dryRun: boolean,
     private readonly say: (text: string) => void,
+    private readonly showsFiles = false,
   ) {}
 
   get isLive(): boolean {
@@ -64,8 +67,14 @@ export class Executor {
   }
 
   apply(steps: readonly Step[]): void {
+    const copies = this.showsFiles ? [] : steps.filter((step) => step.kind !== 'run' && PROGRAM_FILE.test(step.path));
     for (const step of steps) {
-      this.say(this.describe(step));
+      const alike = copies.filter(({ kind }) => kind === step.kind);
+      if (step.kind === 'run' || !alike.includes(step)) this.say(this.describe(step));
+      else if (step === alike[0])
+        this.say(
+          `${step.kind === 'copy' ? 'copy' : 'remove'} ${alike.length} of the program's ${step.kind === 'removeDirectory' ? 'folders' : 'files'} ${step.kind === 'copy' ? 'to' : 'from'} ${this.locate(step.path).replace(PROGRAM_FILE, '')}`,
+        );
       try {
         if (!this.dryRun) this.perform(step);
       } catch (error) {
@@ -83,7 +92,7 @@ export class Executor {
     if (step.kind === 'copy') return `copy ${step.from} to ${path}`;
     if (step.kind !== 'write') return `remove ${path}${step.kind === 'removeDirectory' ? ', if it is empty' : ''}`;
     const line = `write ${path} (mode ${step.mode.toString(8)}${step.checkWith ? `, once "${quoteCommand(step.checkWith)}" accepts it` : ''})`;
-    return this.dryRun ? `${line}\n${step.content.replace(/^(?=.)/gm, '    ')}` : line;
+    return this.showsFiles ? `${line}\n${step.content.replace(/^(?=.)/gm, '    ')}` : line;
   }
 
   private perform(step: Step): void {

@@ -42,13 +42,19 @@ export class Installer {
   }
 
   /** With no settings given, those in place stay. Returns the settings in force. */
-  async install(given: Given, self: CommandLine, allowIpmi: boolean): Promise<Settings> {
+  async install(asked: Given, self: CommandLine, allowIpmi: boolean): Promise<Settings> {
     const { manager, executor, recordFile } = this;
     const previous = this.readRecord();
+    // By its full name, since the service's account has another state folder than whoever installs it.
+    const store = { value: join(manager.stateFolder, 'history.db'), origin: '--store' };
+    const given: Given = parseSettings(asked).store === 'default' ? new Map(asked).set('store', store) : asked;
     const kept = given.size === 0 ? await this.installedSettings() : undefined;
     const settings = kept ?? parseSettings(given);
     const config = kept ? undefined : configFileOf(given, settings);
-    const runtime = runtimeIn(manager.home, self, manager.nativePackages);
+    const runtime = runtimeIn(manager.home, self, [
+      ...(manager.nativePackages ?? []),
+      ...(settings.store ? (['libsql'] as const) : []),
+    ]);
     const installation = {
       settings,
       command: [...runtime.command, '--config', manager.configFile] as const,

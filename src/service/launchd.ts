@@ -4,6 +4,7 @@ import { powermetricsCommand, sudoersFile } from '../readers/powermetrics/comman
 import { needOf } from '../readers/powermetrics/need.js';
 import { runProgram } from '../system/child.js';
 import { Failure, UsageError } from '../system/errors.js';
+import { storeFolderSteps } from './config-file.js';
 import { systemProgram } from './executor.js';
 import { DAEMON_ACCOUNT, jobPlist, LABEL, sudoersRule } from './launchd-files.js';
 import { attempt, run, textFile, type Manager, type Step } from './plan.js';
@@ -68,6 +69,7 @@ export function launchd(system: boolean): Manager {
     needsRoot: system,
     configFile: `${home}/config.yaml`,
     home,
+    stateFolder: `${home}/state`,
     logHint: `tail ${log}`,
     privilegedFile: sudoers,
     nativePackages: ['koffi'],
@@ -90,9 +92,10 @@ export function launchd(system: boolean): Manager {
         settings.readers?.includes('powermetrics') ?? (hadFile(sudoers) || (await needOf(settings, user)) === 'needed');
       return [...(needsSudo ? [rule] : []), textFile(plist, jobPlist(command, log, system ? user : undefined))];
     },
-    activate: async (_, hasAccount) => [
+    activate: async ({ settings }, hasAccount) => [
       ...(hasAccount ? [] : await createAccount()),
       ...(system ? [run('/usr/bin/touch', log), run('/usr/sbin/chown', user, log)] : []),
+      ...storeFolderSteps(settings, user),
       unload,
       // bootout returns before the job has gone, and until then bootstrap fails.
       run('/bin/sleep', '2'),

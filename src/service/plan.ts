@@ -42,6 +42,8 @@ export interface Manager {
   readonly configFile: string;
   /** For the copy of the program and the record of what was installed. */
   readonly home: string;
+  /** For the store, unless the user names a file. */
+  readonly stateFolder: string;
   /** How a person reads the service's log. */
   readonly logHint: string;
   /** The one file that is removed through sudo. */

@@ -1,11 +1,12 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { SETTINGS, type Settings } from '../config/schema.js';
+import { SERVICE_STATE } from '../platform/linux.js';
 import { locate } from '../readers/program.js';
 import { runProgram } from '../system/child.js';
 import { UsageError } from '../system/errors.js';
 import { listDirectory, readAttribute } from '../system/files.js';
-import { pathOf } from './config-file.js';
+import { pathOf, storeFolderSteps } from './config-file.js';
 import { systemProgram } from './executor.js';
 import { attempt, run, textFile, type Manager } from './plan.js';
 import { ACCOUNT, SYSUSERS, udevRules, unitFile } from './systemd-files.js';
@@ -13,14 +14,13 @@ import { ACCOUNT, SYSUSERS, udevRules, unitFile } from './systemd-files.js';
 const UNIT = 'powerexp.service';
 const SYSUSERS_FILE = '/etc/sysusers.d/powerexp.conf';
 const POWERCAP = '/sys/class/powercap';
-const STATE_DIRECTORY = '/var/lib/powerexp';
 
 function refuseHiddenPaths(settings: Settings): void {
   for (const key of SETTINGS.keys()) {
     const path = key === 'command.argv' ? settings[key]?.[0] : pathOf(key, settings);
     if (path && /^\/(home|root|tmp|var\/tmp|run\/user)(\/|$)/.test(path)) {
       throw new UsageError(
-        `--${key}: the service's sandbox hides ${path}; keep inputs under /etc/powerexp and outputs under ${STATE_DIRECTORY}`,
+        `--${key}: the service's sandbox hides ${path}; keep inputs under /etc/powerexp and outputs under ${SERVICE_STATE}`,
       );
     }
   }
@@ -38,7 +38,7 @@ function groupsFor(settings: Settings): string[] {
 }
 
 function writablePaths(settings: Settings): string[] {
-  const files = [pathOf('csv', settings), pathOf('ring-buffer', settings)].flatMap((path) =>
+  const files = [pathOf('csv', settings), pathOf('store', settings), pathOf('ring-buffer', settings)].flatMap((path) =>
     path ? [dirname(path)] : [],
   );
   return [...new Set([...files, ...(settings['vm-power-dir'] ? [resolve(settings['vm-power-dir'])] : [])])];
@@ -55,6 +55,7 @@ export function systemd(): Manager {
     needsRoot: true,
     configFile: '/etc/powerexp/config.yaml',
     home: '/usr/local/lib/powerexp',
+    stateFolder: SERVICE_STATE,
     logHint: 'journalctl -u powerexp',
     hasAccount: () => succeeds(systemProgram('id'), ACCOUNT),
     files({ settings, command, allowIpmi }) {
@@ -71,9 +72,10 @@ export function systemd(): Manager {
         textFile(`/etc/systemd/system/${UNIT}`, unit),
       ];
     },
-    activate: () =>
+    activate: ({ settings }) =>
       Promise.resolve([
         run(systemProgram('systemd-sysusers'), SYSUSERS_FILE),
+        ...storeFolderSteps(settings, ACCOUNT),
         // A container has no udev, and needs none.
         attempt(udevadm, 'control', '--reload'),
         attempt(udevadm, 'trigger', '--settle', '--subsystem-match=powercap', '--subsystem-match=ipmi'),
@@ -108,7 +110,7 @@ export function systemd(): Manager {
           attempt(systemctl, 'daemon-reload'),
           attempt(udevadm, 'control', '--reload'),
           ...(opened.length > 0 ? [takeBack] : []),
-          { kind: 'removeDirectory', path: STATE_DIRECTORY },
+          { kind: 'removeDirectory', path: SERVICE_STATE },
           ...(createdAccount
             ? [attempt(systemProgram('userdel'), ACCOUNT), attempt(systemProgram('groupdel'), ACCOUNT)]
             : []),

@@ -13,6 +13,7 @@ import { wattsAt } from '../../readers/model/curve.js';
 import type { PowerModel } from '../../readers/model/file.js';
 import { duration, integer } from '../../settings/types.js';
 import { typedLine, wallFileOf } from '../../snapshot/wall-file.js';
+import { explainNoReading } from '../../snapshot/wording.js';
 import { quoteCommand } from '../../system/child.js';
 import { Failure } from '../../system/errors.js';
 import { formatPercent, formatTable, withUnit } from '../../system/format.js';
@@ -20,7 +21,7 @@ import { checkWritable, saveResult } from '../../system/user-files.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import { explainNoReading, settingsWith } from '../session.js';
+import { settingsWith } from '../session.js';
 import { print, stopSignal } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions> {

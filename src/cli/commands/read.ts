@@ -4,12 +4,13 @@ import { Exposition } from '../../metrics/exposition.js';
 import { renderTable } from '../../outputs/table.js';
 import { reportOf } from '../../snapshot/report.js';
 import type { Snapshot } from '../../snapshot/snapshot.js';
+import { explainNoReading } from '../../snapshot/wording.js';
 import { Failure } from '../../system/errors.js';
 import { createLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import { costStageOf, explainNoReading, firstReading, openSession, settingsWith } from '../session.js';
+import { costStageOf, firstReading, openSession, settingsWith } from '../session.js';
 import { print, printJson, stopSignal, write } from '../terminal.js';
 
 async function replay(path: string, settings: Settings): Promise<Snapshot> {

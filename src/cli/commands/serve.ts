@@ -1,9 +1,7 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
-import { READERS } from '../../readers/list.js';
 import { startServer } from '../../server/server.js';
 import { describeTotal } from '../../snapshot/wording.js';
-import { within } from '../../system/clock.js';
 import { selfCommand } from '../../system/self.js';
 import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
@@ -12,7 +10,6 @@ import { openSession, settled, type Session } from '../session.js';
 import { aborted, stopSignal } from '../terminal.js';
 
 const ANNOUNCE_WITHIN_SECONDS = 2;
-const FLUSH_SECONDS = 7;
 
 function announce({ monitor, log }: Session, url: string): void {
   const { host, readers } = monitor.snapshot();
@@ -54,7 +51,7 @@ async function serve(settings: Settings): Promise<void> {
     ? new (await import('../../server/access.js')).Access(settings, selfCommand(), log)
     : undefined;
   const outputs = await openOutputs(session);
-  const server = await startServer({ settings, monitor, hostname, access, log });
+  const server = await startServer({ settings, monitor, hostname, access, log, store: outputs.store });
   // Only now: a busy port must not leave a privileged child behind.
   monitor.start();
   await settled(session, ANNOUNCE_WITHIN_SECONDS, stop);
@@ -62,15 +59,10 @@ async function serve(settings: Settings): Promise<void> {
   await aborted(stop);
   log.debug({}, `stopping on ${String(stop.reason)}`);
   server.close();
-  await Promise.all([
-    session.close(),
-    within(FLUSH_SECONDS, Promise.allSettled(outputs.map((output) => output.close()))),
-  ]);
+  await Promise.all([outputs.close(), session.close()]);
 }
 
 export const define: Define = (command) => {
   const given = addSettings(command, 'daemon', () => true);
-  const readers = READERS.map(({ name, docs }) => `  ${name.padEnd(14)}${docs.covers.replaceAll('`', '')}`);
-  command.addHelpText('after', `\nReaders:\n${readers.join('\n')}`);
   command.action(async () => serve(parseSettings(await given())));
 };

@@ -21,6 +21,7 @@ interface Options {
   readonly manager: string;
   readonly system?: boolean;
   readonly dryRun?: boolean;
+  readonly showFiles?: boolean;
   readonly root?: string;
   readonly allowIpmi?: boolean;
 }
@@ -33,9 +34,17 @@ interface Service {
 
 const START_SECONDS = 20;
 
-function serviceOf({ manager: name, system = false, dryRun = false, root }: Options, changes: boolean): Service {
+function serviceOf(
+  { manager: name, system = false, dryRun = false, root, showFiles }: Options,
+  changes: boolean,
+): Service {
   const manager = name === 'launchd' ? launchd(system) : systemd();
-  const executor = new Executor(root === undefined ? undefined : resolve(root), dryRun, (text) => void print(text));
+  const executor = new Executor(
+    root === undefined ? undefined : resolve(root),
+    dryRun,
+    (text) => void print(text),
+    showFiles,
+  );
   if (changes && executor.isLive) {
     if (name === 'systemd' && !existsSync('/run/systemd/system'))
       throw new Failure(
@@ -102,7 +111,8 @@ export const define: Define = (command, exit) => {
       .command(name)
       .description(description)
       .option('--system', 'On a Mac: a LaunchDaemon under its own user, in place of a LaunchAgent')
-      .option('--dry-run', 'Print every file and command, and change nothing')
+      .option('--dry-run', 'Print the plan, and change nothing')
+      .option('--show-files', 'Print the content of each file too')
       .option('--root <DIR>', 'Keep the files under this folder, and run no command')
       .addOption(
         new Option('--manager <NAME>', 'The service manager')

@@ -1,21 +1,24 @@
 import { Option } from 'commander';
 import type { RemoteOptions } from '../../outputs/remote.js';
 import { linesOf, plainLine, WatchScreen, type Focus } from '../../outputs/watch-view.js';
-import { COMPONENTS } from '../../readers/reading.js';
+import { COMPONENTS, type Component } from '../../readers/reading.js';
 import { integer } from '../../settings/types.js';
 import type { Report } from '../../snapshot/report.js';
+import { explainNoReading } from '../../snapshot/wording.js';
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
 import { openFeed, type Feed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import { explainNoReading, settingsWith } from '../session.js';
+import { openOutputs } from '../outputs.js';
+import { settingsWith } from '../session.js';
 import { print, stopSignal } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions> {
   readonly numeric?: boolean;
-  readonly component?: string;
+  readonly component?: Component;
+  readonly silent?: boolean;
   readonly count?: number;
 }
 
@@ -24,6 +27,9 @@ interface View {
   show(next: Report | Failure): Promise<boolean>;
   close?(): void;
 }
+
+/** Joular Core's. */
+const SHORT_FLAGS = { pid: '-p', app: '-a', csv: '-f', 'csv-overwrite': '-o', 'ring-buffer': '-r' };
 
 function lineView(focus: Focus, numeric: boolean): View {
   let problem: string | undefined;
@@ -98,32 +104,47 @@ async function follow(
 
 export const define: Define = (command) => {
   command
-    .option('--numeric', 'Print bare watts, one a line')
-    .addOption(new Option('--component <NAME>', 'Show one component').choices(COMPONENTS).conflicts(['pid', 'app']))
+    .option('-i, --numeric', 'Print bare watts, one a line')
+    .option('-s, --silent', 'Print nothing; only write the CSV or the ring buffer')
+    .addOption(
+      new Option('-c, --component <NAME>', 'Show one component, in the CSV too')
+        .choices(COMPONENTS)
+        .conflicts(['pid', 'app']),
+    )
     .option('--count <N>', 'Stop after this many readings', checked(integer(1, 1e9)));
   addRemoteOptions(command);
-  const given = addSettings(command, 'readers', (key) => key === 'pid' || key === 'app');
+  const given = addSettings(command, 'readers', (key) => key in SHORT_FLAGS, SHORT_FLAGS);
   command.action(async (options: Options) => {
-    const isScreen = process.stdout.isTTY && !options.numeric && process.env.TERM !== 'dumb';
+    const isScreen = process.stdout.isTTY && !options.numeric && !options.silent && process.env.TERM !== 'dumb';
     // The screen shows readers' problems itself, and a log line would tear it.
     const settings = settingsWith(await given(), {
       interval: '1s',
       'log-level': isScreen ? 'silent' : 'warn',
       workloads: isScreen,
     });
+    if (options.from && (settings.csv ?? settings['ring-buffer']))
+      throw new UsageError(
+        '--csv and --ring-buffer are written from local readers; give them to that exporter, or leave out --from',
+      );
     const focus = {
       component: options.component,
       targets: [...settings.pid.map(String), ...settings.app.map(cleanLabel)],
     };
     const quit = new AbortController();
     stopSignal('SIGHUP').addEventListener('abort', () => quit.abort());
-    const feed = await openFeed(settings, options, quit.signal);
+    const feed = await openFeed(settings, options, quit.signal, (session) =>
+      openOutputs({ ...session, settings: { ...settings, 'vm-power-dir': undefined } }, options.component),
+    );
     let view: View | undefined;
     try {
       const first = await feed.read();
       if (quit.signal.aborted) return;
       checkFocus(first, focus);
-      view = isScreen ? screenView(focus, () => quit.abort()) : lineView(focus, options.numeric === true);
+      view = options.silent
+        ? { show: () => Promise.resolve(true) }
+        : isScreen
+          ? screenView(focus, () => quit.abort())
+          : lineView(focus, options.numeric === true);
       await follow(feed, first, view, settings.interval, options.count ?? Infinity, quit.signal);
     } finally {
       view?.close?.();
