@@ -57,7 +57,7 @@ test('the table of readers, and their lines in the help, equal their declaration
     ['Reader', 'Covers', 'Needs', 'How far to trust it', 'Tested against'],
     READERS.map(({ name, docs }) => [code(name), docs.covers, docs.needs, docs.trust, docs.testedAgainst]),
   );
-  const { stdout } = await powerexp(['--help']);
+  const { stdout } = await powerexp(['--help-all']);
   expect(READERS.filter(({ name }) => !stdout.includes(`\n  ${name} `))).toEqual([]);
 });
 
@@ -77,15 +77,16 @@ test('every flag and variable in an example exists', async () => {
     'watch',
     'measure',
     'compare',
+    'report',
     'calibrate',
     'trace record',
     'trace report',
     'trace place',
     'service install',
   ];
-  let known = [...SETTINGS.keys(), 'config'].map(variableOf).join(' ');
+  let known = [...SETTINGS.keys(), 'config', 'sections'].map(variableOf).join(' ');
   for (const command of commands)
-    known += ' ' + (await powerexp([...command.split(' ').filter(Boolean), '--help'])).stdout;
+    known += ' ' + (await powerexp([...command.split(' ').filter(Boolean), command ? '--help' : '--help-all'])).stdout;
   const text = PAGES.map((page) => readText(ROOT, page)).join('\n');
   const examples = text.match(/^(sudo )?powerexp .*?(?= -- |#|$)/gm).join(' ');
   const used = [...examples.match(/--[a-z][\w.-]*/g), ...text.match(/POWEREXP_[A-Z_]+/g)];

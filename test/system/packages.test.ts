@@ -1,10 +1,12 @@
-import { cpSync, readdirSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, scratch } from '../support/files.js';
+import { readText, ROOT, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
+import { near } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { daemon } from '../support/powerexp.js';
-import { succeed } from '../support/processes.js';
+import { exec, succeed } from '../support/processes.js';
 import { sandbox } from '../support/sandbox.js';
 
 const SLOW = 400_000;
@@ -23,6 +25,50 @@ async function installFrom(source, ...how) {
   });
   return [`${prefix}/${how.includes('--global') ? 'bin' : 'node_modules/.bin'}/powerexp`];
 }
+
+test('the library works from the tarball, by import and by require, with types', { timeout: SLOW }, async () => {
+  const cwd = scratch();
+  await succeed(['npm', 'pack', '--pack-destination', cwd], { cwd: ROOT });
+  await succeed(
+    [
+      'npm',
+      'install',
+      '--prefix',
+      cwd,
+      '--prefer-offline',
+      '--omit=optional',
+      `./${readdirSync(cwd)[0]}`,
+      'prom-client',
+    ],
+    {
+      cwd,
+      env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
+    },
+  );
+  cpSync(`${ROOT}/test/stand-ins/library-user.mts`, `${cwd}/user.mts`);
+  const types = ['--typeRoots', `${ROOT}/node_modules/@types`, '--types', 'node', '--skipLibCheck'];
+  await succeed([`${ROOT}/node_modules/.bin/tsc`, '--strict', '--module', 'nodenext', ...types, 'user.mts'], { cwd });
+  const { stdout, stderr } = await exec([process.execPath, 'user.mjs', JSON.stringify(steadyHost())], { cwd });
+  expect(stderr).toBe('');
+  expect(JSON.parse(stdout)).toEqual({
+    changes: [],
+    names: ['createMonitor', 'measure'],
+    value: 'done',
+    watts: near(40, 0),
+    thrown: 'mine',
+    metrics: expect.stringMatching(/^powerexp_host_power_watts\S* 40$/m),
+    left: 0,
+  });
+  const home = `${cwd}/node_modules/powerexp`;
+  const links = ['README.md', ...readdirSync(`${home}/docs`).map((name) => `docs/${name}`)]
+    .filter((page) => page.endsWith('.md'))
+    .flatMap((page) =>
+      [...readText(home, page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) =>
+        join(home, dirname(page), target),
+      ),
+    );
+  expect(links.filter((path) => !existsSync(path))).toEqual([]);
+});
 
 test('the tarball installs outside the checkout and runs', { timeout: SLOW }, async () => {
   const directory = scratch();
@@ -57,6 +103,9 @@ testWith('namespaces', 'dpkg-deb', 'systemd-analyze')(
       .exec(await box.succeed('cat', '/etc/systemd/system/multi-user.target.wants/powerexp.service'))[1]
       .split(' ');
     await expectToServe([...box.as('powerexp'), 'env', '-i', ...command]);
+    expect(await box.succeed('powerexp', '__helper', 'try-native', 'smc')).toContain('shared library');
+    await box.succeed('powerexp', 'measure', '--store', '--', 'true');
+    expect(await box.succeed('powerexp', 'report', '--by', 'run')).toContain('true');
     await box.succeed('dpkg', '--purge', 'powerexp');
     expect(await box.succeed('find', '/etc', '/usr/bin', '/lib/systemd', '-name', '*powerexp*')).toBe('');
   },
