@@ -10,8 +10,8 @@ const SYSTEM_WORDS: Record<SystemName, string> = { linux: 'Linux', darwin: 'macO
 type AnyReader = (typeof READERS)[number];
 
 /** Why a reader is not run here when `--readers` is not given; undefined if it is. */
-export function whyUnused({ platforms, enabledBy = [] }: AnyReader, settings: Settings): string | undefined {
-  if (enabledBy.some((key) => settings[key] !== undefined)) return undefined;
+export function whyUnused({ platforms, enabledBy = [], suits }: AnyReader, settings: Settings): string | undefined {
+  if (enabledBy.some((key) => settings[key] !== undefined && (suits?.(settings[key]) ?? true))) return undefined;
   if (platforms.length === 0) return `not configured; see --${enabledBy[0]}`;
   // A Linux tree can be read on any system.
   const isRead = platforms.includes(platform.name) || (platforms.includes('linux') && settings['path.sysfs'] !== SYSFS);

@@ -33,7 +33,11 @@ export const SETTING_GROUPS = Object.entries({
   Workloads: WORKLOADS,
   Outputs: OUTPUTS,
   'Cost and carbon': COSTS,
-  ...Object.fromEntries(READERS.map(({ name, settings }) => [`Reader ${name}`, settings])),
+  ...Object.fromEntries(
+    READERS.filter((reader) => READERS.find(({ settings }) => settings === reader.settings) === reader).map(
+      ({ name, settings }) => [`Reader ${name}`, settings],
+    ),
+  ),
 }).map(([heading, group]) => ({ heading, keys: Object.keys(group) }));
 
 export const settingsSchema = z.strictObject(

@@ -60,6 +60,8 @@ export interface HostTotal extends Amount {
   readonly missing: readonly Missing[];
   /** The period of the slowest sensor in the total. */
   readonly periodSeconds: number;
+  /** The whole-machine meter's readings are of this long ago. */
+  readonly delaySeconds: number;
   /** Each second opinion over the reading that is trusted more. */
   readonly ratios: readonly {
     readonly reader: ReaderName;

@@ -79,11 +79,11 @@ export function findingOf(watts: number, least: number, { limitWatts, isBusy, is
 export function findingOfMeter(
   watts: number,
   partsWatts: number | undefined,
-  { trust, estimated }: MeterRole,
+  { trust, estimated, delaySeconds = 0 }: MeterRole,
 ): Finding {
   if (!estimated && watts < LEAST_MACHINE_WATTS[trust]) return ZERO;
   if (partsWatts === undefined || watts >= TOLERANCE * partsWatts) return 'sound';
-  return { reason: 'below_components', readings: WINDOWS_TO_JUDGE, seconds: LAG_SECONDS[trust] };
+  return { reason: 'below_components', readings: WINDOWS_TO_JUDGE, seconds: LAG_SECONDS[trust] + delaySeconds };
 }
 
 /** Sound readings in a row before a sensor is back. They double with each relapse, so that it cannot flap. */

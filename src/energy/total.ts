@@ -58,6 +58,7 @@ export function totalOf(host: Host, inventory: Inventory, now: number): { total:
     wallLine: line,
     complete: missing.length === 0 && watts.size > 0,
     missing,
+    delaySeconds: meter?.role.delaySeconds ?? 0,
     periodSeconds: Math.max(0, ...order.map(([{ periodSeconds }]) => periodSeconds)),
     ratios: agreementOf(roster, now),
   };

@@ -32,6 +32,7 @@ export class Recorder {
   /** Our clock less the meter's: the least seen, since a reading can only arrive late. */
   private offset = Infinity;
   private endedAt = 0;
+  private delay = 0;
   private pending: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -44,7 +45,7 @@ export class Recorder {
   }
 
   /** The counters are read right before `work` starts and right after it ends. */
-  async during<Result>(work: () => Promise<Result>): Promise<{ span: Span; result: Result }> {
+  async during<Result>(work: () => Promise<Result>, awaitsLateMeter = true): Promise<{ span: Span; result: Result }> {
     const start = await this.mark();
     this.timeline.forgetBefore(start);
     let samples: PowerSample[] = [];
@@ -74,8 +75,10 @@ export class Recorder {
     const end = (this.endedAt = await this.mark());
     await sampling;
     keep(this.latest);
-    complete &&= await this.catchUp(end);
-    const { joules, ...resolutions } = this.timeline.between(start, end);
+    // An exporter of an earlier release gives no delay.
+    this.delay = (awaitsLateMeter && this.latest.host.delay_seconds) || 0;
+    complete &&= await this.catchUp(end + this.delay);
+    const { joules, ...resolutions } = this.between(start, end);
     return {
       result,
       span: {
@@ -91,14 +94,24 @@ export class Recorder {
   }
 
   async idle(seconds: number, stop?: AbortSignal): Promise<Span> {
-    return (await this.during(() => sleep(seconds, stop))).span;
+    return (await this.during(() => sleep(seconds, stop), false)).span;
   }
 
   /** A part of the latest span. Without an end, it runs to the span's. */
   partOf(start: number, end = this.endedAt): Pick<Span, 'seconds' | 'components' | 'resolution' | 'partsResolution'> {
     const last = Math.min(end, this.endedAt);
-    const { joules, ...resolutions } = this.timeline.between(Math.min(start, last), last);
+    const { joules, ...resolutions } = this.between(Math.min(start, last), last);
     return { seconds: Math.max(0, last - start), components: joules, ...resolutions };
+  }
+
+  /** A late meter shows the span's total later on. What the components used at the time is a part of that. */
+  private between(start: number, end: number): ReturnType<Timeline['between']> {
+    const prompt = this.timeline.between(start, end);
+    if (this.delay === 0) return prompt;
+    const late = this.timeline.between(start + this.delay, end + this.delay);
+    const parts = { ...prompt.joules, other: 0 };
+    const other = Math.max(0, sum(Object.values(late.joules)) - sum(Object.values(parts)));
+    return { ...prompt, resolution: late.resolution, joules: { ...parts, other } };
   }
 
   private note(report: Report): Report {
@@ -122,7 +135,7 @@ export class Recorder {
 
   /** Waits for each slow meter's first reading after `time`. False if one never came. */
   private async catchUp(time: number): Promise<boolean> {
-    const deadline = monotonicSeconds() + 2 * this.latest.host.period_seconds + 1;
+    const deadline = monotonicSeconds() + this.delay + 2 * this.latest.host.period_seconds + 1;
     const isBehind = (): boolean =>
       this.latest.components.some(
         ({ component, power_watts }) => power_watts !== null && !this.timeline.reaches(component, time),
@@ -132,6 +145,6 @@ export class Recorder {
       await sleep(Math.min(0.05, this.periodSeconds));
       await this.poll();
     }
-    return true;
+    return this.delay === 0 || this.timeline.reaches('other', time);
   }
 }

@@ -10,6 +10,8 @@ export interface Declaration<Own extends Declared = Declared> {
   readonly platforms: readonly SystemName[];
   /** Settings that switch it on, whatever the platform. */
   readonly enabledBy?: readonly (keyof Own & string)[];
+  /** Where two readers share such a setting: whether its value is for this one. */
+  readonly suits?: (value: unknown) => boolean;
   /** A model, which runs only where nothing measures the CPU. */
   readonly standIn?: boolean;
   /** It gives no power, so no command waits for it. */

@@ -9,9 +9,12 @@ import hwmon from './hwmon/index.js';
 import ioreg from './ioreg/index.js';
 import ioreport from './ioreport/index.js';
 import ipmi from './ipmi/index.js';
+import kwollect from './kwollect/index.js';
 import model from './model/index.js';
 import msr from './msr/index.js';
+import nut from './nut/index.js';
 import nvidiaSmi from './nvidia-smi/index.js';
+import plug from './plug/index.js';
 import pmic from './pmic/index.js';
 import powerFile from './power-file/index.js';
 import powermetrics from './powermetrics/index.js';
@@ -38,6 +41,9 @@ export const READERS = [
   redfish,
   ipmi,
   snmp,
+  plug,
+  nut,
+  kwollect,
   pmic,
   powerFile,
   command,

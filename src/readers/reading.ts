@@ -34,6 +34,8 @@ export interface MeterRole {
   readonly members?: number;
   /** Like a battery or a supply, a member may be taken out, and the rest then carry the machine. */
   readonly mayLeave?: boolean;
+  /** Its readings are of this long ago. */
+  readonly delaySeconds?: number;
   readonly estimated?: boolean;
 }
 

@@ -139,6 +139,21 @@ export const httpUrl = parsed('an http:// or https:// URL with no password in it
   return url && /^https?:$/.test(url.protocol) && !url.username && !url.password ? url.href : undefined;
 });
 
+/** A URL of one of the schemes. With a `usual` one, a bare host will do. */
+export function urlOf(schemes: readonly string[], usual?: string) {
+  return parsed(
+    `a URL that begins with ${schemes.map((scheme) => `${scheme}://`).join(' or ')}, with no user or password in it`,
+    (input) => {
+      const typed = asText(input)?.trim() ?? '';
+      const value = usual && !typed.includes('://') ? `${usual}://${typed}` : typed;
+      const url = URL.canParse(value) ? new URL(value) : undefined;
+      return url?.hostname && schemes.includes(url.protocol.slice(0, -1)) && !url.username && !url.password
+        ? url.href
+        : undefined;
+    },
+  );
+}
+
 export interface Address {
   /** Empty for every interface. */
   readonly host: string;
