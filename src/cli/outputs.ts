@@ -27,15 +27,21 @@ export async function openOutputs(
   if (vmDirectory) outputs.push(await (await import('../outputs/vm-files.js')).createVmFiles(vmDirectory, log));
   if (push) {
     const output = new (await import('../outputs/kwollect.js')).KwollectOutput(new URL(push), settings, hostname, log);
-    monitor.addStage({ extend: () => ({ pushDropped: output.dropped }) });
+    monitor.addStage({ extend: () => ({ pushDropped: output.queue.dropped }) });
     outputs.push(output);
   }
+  if (settings.mqtt) outputs.push(new (await import('../outputs/mqtt.js')).MqttOutput(settings.mqtt, settings, log));
   for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
   const store = settings.store
     ? new (await import('../store/recorder.js')).HistoryRecorder(settings.store, settings.interval, log)
     : undefined;
   // It needs no even pace, so scrapes may still take the place of the timer.
   if (store) monitor.subscribe(0, (sample) => store.take(sample));
+  const receiver = settings['remote-write'];
+  const remote = receiver
+    ? new (await import('../outputs/remote-write.js')).RemoteWrite(new URL(receiver), settings, monitor, hostname, log)
+    : undefined;
+  if (remote) monitor.addStage({ extend: () => ({ remoteWriteDropped: remote.queue.dropped }) });
   return {
     store,
     async close() {
@@ -45,7 +51,7 @@ export async function openOutputs(
       }
       await within(
         FLUSH_SECONDS,
-        Promise.allSettled([...outputs, ...(store ? [store] : [])].map((output) => output.close())),
+        Promise.allSettled([remote, ...outputs, store].map(async (output) => output?.close())),
       );
     },
   };

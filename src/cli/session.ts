@@ -48,8 +48,8 @@ function warnOfUnmatched(monitor: Monitor, log: Log): void {
 
 /** Undefined where no rate is set. */
 export async function costStageOf(settings: Settings, log: Log) {
-  const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'];
-  return hasRate && (await import('../snapshot/cost.js')).createCostStage(settings, log);
+  const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'] ?? settings.country;
+  return hasRate === undefined ? undefined : (await import('../snapshot/cost.js')).createCostStage(settings, log);
 }
 
 export interface SessionOptions {

@@ -15,6 +15,7 @@ import {
   parsed,
   rate,
   text,
+  urlOf,
 } from '../settings/types.js';
 import { parseTyped } from '../system/text.js';
 
@@ -37,6 +38,8 @@ const origin = parsed('an origin such as https://dash.example.org, or *', (input
       ? new URL(String(input)).origin
       : undefined,
 );
+
+const word = parsed('letters, digits and ./_-', (input) => /^[\w./-]{1,128}$/.exec(String(input))?.[0]);
 
 const wallReading = parsed('COMPONENTS=WALL in watts, the second the larger, such as 70=171', (input) => {
   const [components, wall, ...rest] = String(input)
@@ -134,6 +137,36 @@ export const OUTPUTS = {
   'push.token-file': related(optional(text, 'FILE', "Kwollect's bearer token"), { needs: ['push.kwollect'] }),
   'push.interval': preset(duration('100ms', '1h'), '15s', 'DURATION', 'Time between batches'),
   'push.queue': preset(integer(1, 1e6), 20_000, 'N', 'Most points waiting; beyond it the oldest are dropped'),
+  'remote-write': optional(
+    httpUrl,
+    'URL',
+    'Push the metrics to a Prometheus receiver, such as http://HOST:9090/api/v1/write',
+  ),
+  'remote-write.interval': preset(duration('100ms', '1h'), '15s', 'DURATION', 'Time between pushes'),
+  'remote-write.job': preset(text, 'powerexp', 'NAME', 'The label job'),
+  'remote-write.instance': optional(text, 'NAME', "The label instance; by default the host's name"),
+  'remote-write.username': related(optional(text, 'NAME', 'User, for basic authentication'), {
+    needs: ['remote-write.password-file'],
+  }),
+  'remote-write.password-file': related(optional(text, 'FILE', "That user's password"), {
+    needs: ['remote-write.username'],
+  }),
+  'remote-write.token-file': optional(text, 'FILE', "The receiver's bearer token"),
+  'remote-write.ca-file': optional(text, 'FILE', "The authority that signed the receiver's certificate"),
+  'remote-write.tenant': optional(word, 'NAME', 'The header X-Scope-OrgID'),
+  'remote-write.queue': preset(
+    integer(2000, 1e7),
+    500_000,
+    'N',
+    'Most samples waiting; beyond it the oldest are dropped',
+  ),
+  mqtt: optional(urlOf(['mqtt', 'mqtts'], 'mqtt'), 'URL', 'Publish to this broker, with Home Assistant discovery'),
+  'mqtt.interval': preset(duration('100ms', '1h'), '15s', 'DURATION', 'Time between states'),
+  'mqtt.id': optional(text, 'NAME', "This host's lasting name in topics and ids; by default its short name"),
+  'mqtt.username': related(optional(text, 'NAME', "The broker's user"), { needs: ['mqtt'] }),
+  'mqtt.password-file': related(optional(text, 'FILE', "That user's password"), { needs: ['mqtt.username'] }),
+  'mqtt.ca-file': optional(text, 'FILE', "The authority that signed the broker's certificate"),
+  'mqtt.discovery-prefix': preset(word, 'homeassistant', 'TOPIC', "Home Assistant's discovery prefix"),
 };
 
 export const COSTS = {
@@ -151,5 +184,6 @@ export const COSTS = {
     'Currency of the price',
   ),
   'carbon-intensity': optional(rate(...RATE_RANGES['carbon-intensity']), 'NUMBER|FILE', 'Grams of CO2e per kWh'),
+  country: optional(text, 'CODE', "Take the carbon intensity from this country's yearly mean, as in FR"),
   pue: optional(rate(...RATE_RANGES.pue), 'NUMBER|FILE', 'Power usage effectiveness, applied to cost and carbon'),
 };

@@ -115,6 +115,11 @@ export const COST = counter('cost', 'currency', "Money that the host's energy ha
 export const CREDIT = counter('credit', 'currency', 'Money earned while the price was negative, PUE included.');
 export const CARBON = counter('carbon_grams', '', "Grams of CO2e for the host's energy, PUE included.");
 export const PUSH_DROPPED = counter('push_dropped_points', '', 'Points that were never delivered to Kwollect.');
+export const REMOTE_WRITE_DROPPED = counter(
+  'remote_write_dropped_samples',
+  '',
+  'Samples that were never delivered by remote write.',
+);
 
 export const READER_UP = gauge('reader_up', 'reader', 'Whether the reader gives readings.');
 export const READER_RESTARTS = counter(

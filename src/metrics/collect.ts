@@ -79,6 +79,7 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   }
   add(metrics.CARBON, cost?.grams);
   add(metrics.PUSH_DROPPED, snapshot.pushDropped);
+  add(metrics.REMOTE_WRITE_DROPPED, snapshot.remoteWriteDropped);
   for (const { name, state, restarts, errors, lastSuccess } of snapshot.readers) {
     if (state === 'absent') continue;
     const labels = [name];

@@ -23,6 +23,17 @@ async function readRateFile(path: string, key: RateKey): Promise<number> {
   return value;
 }
 
+async function intensityOf(country: string): Promise<number> {
+  const table: Record<string, number> = (await import('./grid-intensity.json')).default.grams_per_kwh;
+  const code = country.trim().toUpperCase().replace(/^UK$/, 'GB');
+  const grams = Object.entries(table).find(([codes]) => codes.split(' ').includes(code))?.[1];
+  if (grams === undefined)
+    throw new UsageError(
+      `--country: there is no figure for "${country}"; give an ISO code such as FR or FRA, or --carbon-intensity`,
+    );
+  return grams;
+}
+
 /** Counts money and carbon. Energy is priced as it is booked, so a later rate never changes the past. */
 export async function createCostStage(
   settings: Settings,
@@ -41,6 +52,8 @@ export async function createCostStage(
       throw new UsageError(`--${key} is not a number, and as the file ${rate.file}: ${describeError(error)}`);
     });
   }
+  const yearly = settings.country === undefined ? undefined : await intensityOf(settings.country);
+  rates['carbon-intensity'] ??= yearly;
   let pricedJoules = 0;
   let [spent, earned] = [0, 0];
   let grams = 0;

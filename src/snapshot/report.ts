@@ -41,6 +41,7 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       missing: host.missing,
       ...modelsOf(host),
       period_seconds: host.periodSeconds,
+      delay_seconds: host.delaySeconds,
       idle_baseline_watts: snapshot.idle?.watts ?? null,
       idle_baseline_source: snapshot.idle?.source ?? null,
     },

@@ -38,6 +38,7 @@ export interface Extras {
   /** The figures come from a saved capture. */
   readonly isReplay?: boolean;
   readonly pushDropped?: number;
+  readonly remoteWriteDropped?: number;
 }
 
 /** The power figures at one moment. */

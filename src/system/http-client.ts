@@ -7,7 +7,7 @@ const BODY_LIMIT = 4 * 2 ** 20;
 export interface HttpRequest {
   readonly headers?: Record<string, string>;
   /** Sent by POST. */
-  readonly body?: string;
+  readonly body?: string | Uint8Array;
   readonly ca?: string;
   readonly insecure?: boolean;
   readonly agent?: Agent;
