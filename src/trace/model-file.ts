@@ -101,5 +101,5 @@ export function parseEnergyModel(data: unknown, source: string): EnergyModel {
 
 /** JSON is YAML too. */
 export function loadEnergyModel(path: string): EnergyModel {
-  return parseEnergyModel(readYamlFile(path, 'energy model'), path);
+  return parseEnergyModel(readYamlFile(path, 'energy model', { mayLoop: true }), path);
 }

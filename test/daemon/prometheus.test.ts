@@ -5,7 +5,7 @@ import { chip, liveRapl } from '../support/hardware.js';
 import { NASTY, nastyChips } from '../support/nasty.js';
 import { testWith } from '../support/needs.js';
 import { daemon } from '../support/powerexp.js';
-import { exec } from '../support/processes.js';
+import { exec, until } from '../support/processes.js';
 import { prometheus } from '../support/prometheus.js';
 
 testWith('promtool')('promtool is silent about awkward names and two chips of one name', async () => {
@@ -17,6 +17,7 @@ testWith('promtool')('promtool is silent about awkward names and two chips of on
     'carbon-intensity': 1,
   });
   await exporter.ready();
+  await until(async () => (await exporter.scrape()).all('temperature_celsius').length === 2);
   const { text, all } = await exporter.scrape();
   expect(await exec(['promtool', 'check', 'metrics'], { input: text })).toMatchObject({
     status: 0,

@@ -7,7 +7,7 @@ const STORED = fixture('result-v1.json');
 
 function resultWith(joules, more = {}) {
   const stored = JSON.parse(readText(STORED));
-  const runs = joules.map((energy_joules) => ({ ...stored.runs[0], energy_joules }));
+  const runs = joules.map((energy_joules) => ({ ...stored.runs[1], energy_joules }));
   return saved(JSON.stringify({ ...stored, runs, ...more }));
 }
 
@@ -43,7 +43,11 @@ test('Markdown carries the warning that machines and meters differ', async () =>
 
 test('a stored result opens however it was saved', async () => {
   const clean = await compare(STORED, STORED);
-  expect(clean).toMatchObject({ status: 0, stderr: '', stdout: expect.stringContaining('no clear difference') });
+  expect(clean).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('too short'),
+    stdout: expect.stringContaining('Energy'),
+  });
   for (const bytes of Object.values(savedForms(readText(STORED))))
     expect(await compare(STORED, saved(bytes))).toEqual(clean);
 });

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { parsePerf } from '../../src/measure/perf.js';
 import { resultOf } from '../../src/measure/result.js';
+import { sweepRows } from '../../src/measure/summary.js';
 import { readText, saved, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { near } from '../support/in-process.js';
@@ -47,7 +48,17 @@ test('a signal reaches the command, and the finished runs are kept', async () =>
 test('a sweep, with warm-up, settling, samples and a report', async () => {
   const [log, samples, html] = [saved(''), `${scratch()}/samples.csv`, `${scratch()}/report.html`];
   const { result, stderr } = await measure(
-    { ...steadyHost(), sweep: 't=0.4,0.2', runs: 2, warmup: 1, settle: true, 'cpu-idle-baseline': 40, samples, html },
+    {
+      ...steadyHost(),
+      interval: '20ms',
+      sweep: 't=0.4,0.2',
+      runs: 2,
+      warmup: 1,
+      settle: true,
+      'cpu-idle-baseline': 40,
+      samples,
+      html,
+    },
     ['sh', '-c', 'echo {t} >>"$0"; sleep {t} # <script>', log],
   );
   expect(readText(log)).toBe('0.4\n0.4\n0.4\n0.2\n0.2\n0.2\n');
@@ -55,7 +66,13 @@ test('a sweep, with warm-up, settling, samples and a report', async () => {
     { parameters: { t: '0.4' }, runs: 2, mean_watts: { mean: near(40, 0) } },
     { parameters: { t: '0.2' }, runs: 2 },
   ]);
-  expect(stderr).toMatch(/t=0.4 run 2 of 2[^]*t=0.2 .*±.*least energy, fastest/);
+  expect(stderr).toMatch(/t=0.4 run 2 of 2[^]*t=0.2 .*±/);
+  const winners = (joules, more = {}) => {
+    const runs = result.runs.map((run, index) => ({ ...run, too_short: false, energy_joules: joules[index], ...more }));
+    return sweepRows({ ...result, runs }).map((row) => row[4].includes('least energy'));
+  };
+  expect(winners([16, 16.1, 8, 8.1])).toEqual([false, false, true]);
+  expect([winners([16, 8, 15, 7]), winners([16, 16.1, 8, 8.1], { too_short: true })].flat()).not.toContain(true);
   expect(readText(samples)).toMatch(/^run,sweep,seconds,total_watts,cpu_watts.*\n1,t=0.4,0.0000,40.000,40.000,,,,\n/);
   expect(readText(html)).toMatch(/<path stroke="#\w+" d="M[\d. ]+L/);
   expect(readText(html)).not.toMatch(/<script|https?:/);

@@ -50,13 +50,14 @@ test('a file of another layout is refused and left as it is', async () => {
   expect(readText(path)).toBe(`${HEADER}\n${ROW}${ROW}`);
 });
 
-test('wherever a crash cut the file, only whole rows remain', async () => {
+test('wherever a crash cut the file, only rows with every cell remain', async () => {
   const whole = `${HEADER}\n${ROW}`;
   const path = saved('');
   for (let length = 0; length <= whole.length; length++) {
     writeFileSync(path, whole.slice(0, length));
     await (await open(path)).write();
-    expect(readText(path)).toBe(length < whole.length - 1 ? whole : whole + ROW);
+    const hasEveryCell = length > whole.lastIndexOf(',');
+    expect(readText(path)).toBe(hasEveryCell ? `${whole.slice(0, length).trimEnd()}\n${ROW}` : whole);
   }
 });
 

@@ -59,7 +59,7 @@ testCorpus('ioreg', /./, (path, expected) => {
       systemWatts: expected.system_load,
       adapterWatts: expected.system_power_in,
       charge: expected.charge_percent / 100,
-      celsius: expected.temperature_raw / 100,
+      celsius: near(expected.temperature_raw / 10 - 273.15),
     },
   ]);
   expect(replayed(path).host.power_watts).toBe(expected.system_load);

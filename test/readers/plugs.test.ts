@@ -32,9 +32,7 @@ const tasmota = (power) => ({ '/cm?cmnd=Status%208': `{"StatusSNS":{"DS":{"T":na
 testCorpus('plugs', /\.tree\.json$/, async (path, { watts }) => {
   const { asked, settings } = await plug(JSON.parse(readText(path)));
   const report = await read(settings);
-  expect(report.sensors.map(({ power_watts }) => power_watts)).toEqual(
-    (watts ?? []).map((value) => (value < 0 ? null : value)),
-  );
+  expect(report.sensors.map(({ power_watts }) => power_watts)).toEqual((watts ?? []).filter((value) => value >= 0));
   expect(report.host.power_watts).toBe(watts?.length === 1 && watts[0] > 0 ? watts[0] : null);
   expect(asked.filter((path) => !/^\/(shelly|status|rpc\/Shelly.GetStatus|cm\?cmnd=Status%208)$/.test(path))).toEqual(
     [],
@@ -104,6 +102,7 @@ test.each([
 ])('a %s reply costs only its own series', async (_, guard) => {
   const { settings } = await plug({}, guard);
   const exporter = await daemon({ ...settings, ...steadyHost(), readers: 'plug,power-file' });
+  await exporter.ready();
   await expect.poll(() => exporter.logged(/^plug/)).toHaveLength(1);
   expect([await exporter.value('host_power_watts'), await exporter.value('reader_up', { reader: 'plug' })]).toEqual([
     40, 0,

@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { Database } from '../../src/store/database.js';
 import { browse } from '../support/browser.js';
-import { readText, ROOT, saved, scratch } from '../support/files.js';
+import { readText, saved, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { near } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
@@ -83,13 +83,19 @@ test('a file that is not ours is never altered', async () => {
 
 testWith('git')('runs are kept with their name and commit, listed and compared', async () => {
   const store = newPath();
+  const cwd = scratch();
+  await succeed(['git', 'init'], { cwd });
+  await succeed(
+    ['git', '-c', 'user.name=test', '-c', 'user.email=test@example.org', 'commit', '--allow-empty', '-m', 'test'],
+    { cwd },
+  );
   const run = (...command) =>
     powerexp(['measure', ...flags({ ...steadyHost(), store, name: 'bench', interval: '20ms' }), '--', ...command], {
-      cwd: ROOT,
+      cwd,
     });
   await run('sleep', '0.5');
   await run('sleep', '1');
-  const commit = (await succeed(['git', 'rev-parse', 'HEAD'], { cwd: ROOT })).trim();
+  const commit = (await succeed(['git', 'rev-parse', 'HEAD'], { cwd })).trim();
   expect((await report(store, '--by', 'RUN')).rows).toMatchObject([
     { id: 1, name: 'bench', git_commit: expect.stringContaining(commit) },
     { id: 2 },

@@ -42,7 +42,7 @@ function rowsOf(text: string): string[][] {
 }
 
 /** The watts in a power file. Throws, with what was expected, if it holds none. */
-export function parsePowerFile(text: string, component: FileComponent, format?: Format): number {
+export function parsePowerFile(text: string, component: FileComponent, format?: Format, hasGpuFile = false): number {
   const rows = rowsOf(text);
   const row = rows.at(-1) ?? [];
   const header = rows
@@ -61,7 +61,11 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
       );
     // PowerJoular's file for one process has a single figure, whatever it is given for.
     const only = header.length === 3 ? 2 : -1;
-    const column = COLUMNS[component].map((name) => header.indexOf(name)).find((index) => index >= 0) ?? only;
+    const takesTotal = component === 'cpu' && !hasGpuFile && header.includes('total power');
+    const column =
+      (takesTotal ? ['total power'] : COLUMNS[component])
+        .map((name) => header.indexOf(name))
+        .find((index) => index >= 0) ?? only;
     // A short row is one caught in the middle of being written.
     if (row.length === header.length) watts = parseDecimal(row[column]);
   } else if (
@@ -74,8 +78,9 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
   } else if (row.length === 5) {
     // Without its header, only the sum tells PowerJoular's five columns from three that decimal commas have split.
     const [total = NaN, cpu = NaN, gpu = NaN] = row.slice(2).map(parseDecimal);
-    if (Math.abs(cpu + gpu - total) <= 0.02 + 0.001 * total) watts = component === 'gpu' ? gpu : cpu;
-    else if (cpu + gpu === 0) watts = total;
+    // Unless the GPU is read apart, the total stands for the CPU, as in PowerJoular's own guests.
+    if (Math.abs(cpu + gpu - total) <= 0.02 + 0.001 * total || cpu + gpu === 0 || row[2]?.includes('.'))
+      watts = component === 'gpu' ? gpu : hasGpuFile && gpu > 0 ? cpu : total;
   }
   if (watts === undefined || watts < 0)
     throw new Error(
@@ -89,6 +94,7 @@ function follow(
   component: FileComponent,
   format: Format,
   maxAge: number,
+  hasGpuFile: boolean,
 ): (signal: AbortSignal) => Promise<Reading[]> {
   const sensor = {
     device: path,
@@ -102,7 +108,7 @@ function follow(
   let changedAt = 0;
   const readOnce = async (): Promise<Reading[]> => {
     const { text, modified } = await readLiveFile(path, FILE_LIMIT);
-    const watts = parsePowerFile(text, component, format);
+    const watts = parsePowerFile(text, component, format, hasGpuFile);
     // The host's clock may differ from ours, so only the first age is taken from it; a change is always fresh.
     if (version === undefined) changedAt = monotonicSeconds() - Math.max(0, Date.now() / 1000 - modified);
     else if (version !== `${modified} ${watts}`) changedAt = monotonicSeconds();
@@ -140,8 +146,16 @@ function follow(
 export const create: CreateReader<PowerFileSettings> = ({ settings }) => {
   const maxAge = settings['power-file.max-age'];
   const files = [
-    settings['power-file'] && follow(settings['power-file'], 'cpu', settings['power-file.format'], maxAge),
-    settings['power-file.gpu'] && follow(settings['power-file.gpu'], 'gpu', settings['power-file.gpu-format'], maxAge),
+    settings['power-file'] &&
+      follow(
+        settings['power-file'],
+        'cpu',
+        settings['power-file.format'],
+        maxAge,
+        settings['power-file.gpu'] !== undefined,
+      ),
+    settings['power-file.gpu'] &&
+      follow(settings['power-file.gpu'], 'gpu', settings['power-file.gpu-format'], maxAge, true),
   ].filter((file) => typeof file === 'function');
   return () => {
     if (files.length === 0) throw new ReadError('unavailable', 'no power file is configured', 'give --power-file');
