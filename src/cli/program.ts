@@ -79,7 +79,14 @@ async function commandOf(
 async function commandTree(): Promise<CommandTree> {
   const branches = [...Object.keys(COMMANDS), undefined].map(async (name): Promise<CommandTree> => {
     const [path, command] = [name ? [name] : [], await commandOf(name, () => undefined)];
-    return [[path, command], ...command.commands.map((child) => [[...path, child.name()], child] as const)];
+    return [
+      [path, command],
+      ...command
+        .createHelp()
+        .visibleCommands(command)
+        .filter((child) => child.name() !== 'help')
+        .map((child) => [[...path, child.name()], child] as const),
+    ];
   });
   return (await Promise.all(branches)).flat();
 }

@@ -62,6 +62,7 @@ export const GENERAL = {
     'NAME...',
     'Run only these readers, whatever the platform',
   ),
+  'skip-readers': preset(list(oneOf(READER_NAMES)), [], 'NAME...', 'Detect every reader but these'),
   'log-level': preset(
     oneOf(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']),
     'info',

@@ -10,7 +10,11 @@ const SYSTEM_WORDS: Record<SystemName, string> = { linux: 'Linux', darwin: 'macO
 type AnyReader = (typeof READERS)[number];
 
 /** Why a reader is not run here when `--readers` is not given; undefined if it is. */
-export function whyUnused({ platforms, enabledBy = [], suits }: AnyReader, settings: Settings): string | undefined {
+export function whyUnused(
+  { name: reader, platforms, enabledBy = [], suits }: AnyReader,
+  settings: Settings,
+): string | undefined {
+  if (settings['skip-readers'].includes(reader)) return 'left out by --skip-readers';
   if (enabledBy.some((key) => settings[key] !== undefined && (suits?.(settings[key]) ?? true))) return undefined;
   if (platforms.length === 0) return `not configured; see --${enabledBy[0]}`;
   // A Linux tree can be read on any system.

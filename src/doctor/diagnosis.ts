@@ -50,7 +50,7 @@ function readerOf(declared: (typeof READERS)[number], { readers, sensors, detail
 }
 
 /** Every reader that powerexp has, as working, blocked or absent, and what the host total is made of. */
-export function diagnose(snapshot: Snapshot, settings: Settings) {
+export function diagnose(snapshot: Snapshot, settings: Settings, readByService: readonly string[] = []) {
   const { watts, basis, coverage, estimated, complete, missing, components } = snapshot.host;
   return {
     format_version: 1,
@@ -58,7 +58,15 @@ export function diagnose(snapshot: Snapshot, settings: Settings) {
     platform: `${SYSTEM.platform}-${SYSTEM.arch}`,
     host: { power_watts: watts ?? null, basis, coverage, estimated, complete, missing, ...modelsOf(snapshot.host) },
     components: components.map(({ component, watts }) => ({ component, power_watts: watts ?? null })),
-    readers: READERS.map((reader) => readerOf(reader, snapshot, settings)),
+    readers: READERS.map((reader) => readerOf(reader, snapshot, settings)).map((reader) =>
+      reader.state === 'blocked' && readByService.includes(reader.name)
+        ? {
+            ...reader,
+            faults: [],
+            fix: 'none is needed: the service reads it, and --from lets watch and measure use that',
+          }
+        : reader,
+    ),
   };
 }
 

@@ -32,6 +32,9 @@ export interface Installation {
   /** What the service runs. */
   readonly command: CommandLine;
   readonly allowIpmi: boolean;
+  readonly allowedDevices: readonly string[];
+  /** Only the files change: the service is neither enabled nor started. */
+  readonly keepsState?: boolean;
   /** Whether the install before this one added the file. */
   hadFile(this: void, path: string): boolean;
 }
@@ -40,6 +43,8 @@ export interface Installation {
 export interface Manager {
   readonly needsRoot: boolean;
   readonly configFile: string;
+  /** A package needs that file, so it is emptied and not removed. */
+  readonly keepsConfig?: boolean;
   /** For the copy of the program and the record of what was installed. */
   readonly home: string;
   /** For the store, unless the user names a file. */
@@ -54,8 +59,10 @@ export interface Manager {
   files(installation: Installation): FileStep[] | Promise<FileStep[]>;
   activate(installation: Installation, hasAccount: boolean): Promise<Step[]>;
   /** Before the files go, and after. */
-  deactivate(createdAccount: boolean): { before: Step[]; after: Step[] };
+  deactivate(createdAccount: boolean, settings: Settings | undefined): { before: Step[]; after: Step[] };
   readonly start: readonly Step[];
   readonly stop: readonly Step[];
   isRunning(): Promise<boolean>;
+  /** Its last words, if it has failed. */
+  failure?(): Promise<string | undefined>;
 }

@@ -1,19 +1,24 @@
 import { expect, test } from 'vitest';
 import { parsePlist } from '../../src/readers/plist.js';
 import { CONFIG_HEADER } from '../../src/service/config-file.js';
+import { devicesFor, PACKAGE_DEVICES } from '../../src/service/devices.js';
 import { DAEMON_ACCOUNT, jobPlist, sudoersRule } from '../../src/service/launchd-files.js';
 import { DAEMON_LOG } from '../../src/service/launchd.js';
-import { SYSUSERS, udevRules, unitFile } from '../../src/service/systemd-files.js';
+import { RAPL_RULE, SYSUSERS, unitFile } from '../../src/service/systemd-files.js';
 import { ROOT, saved } from '../support/files.js';
+import { settingsOf } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { exec } from '../support/processes.js';
 
 // After a change to a generator, `make test ARGS='-u service/files'` writes these again.
 test.for(
   Object.entries({
-    'systemd/powerexp.service': unitFile({ command: ['/usr/bin/powerexp', '--config', '/etc/powerexp/config.yaml'] }),
+    'systemd/powerexp.service': unitFile({
+      command: ['/usr/bin/powerexp', '--config', '/etc/powerexp/config.yaml'],
+      devices: PACKAGE_DEVICES,
+    }),
     'systemd/config.yaml': CONFIG_HEADER,
-    'systemd/60-powerexp.rules': udevRules(false),
+    'systemd/60-powerexp.rules': RAPL_RULE,
     'systemd/sysusers.conf': SYSUSERS,
     'launchd/agent.plist': jobPlist(['/usr/local/bin/powerexp'], undefined),
     'launchd/daemon.plist': jobPlist(['/usr/local/bin/powerexp'], DAEMON_LOG, DAEMON_ACCOUNT),
@@ -25,7 +30,15 @@ test.for(
 
 testWith('systemd-analyze')('systemd accepts the unit, and rates its exposure at 2.5 or less', async () => {
   const command = [process.execPath, '/opt/a b/100%/$HOME/"x".cjs'];
-  for (const needs of [{}, { lowPort: true, groups: ['video'], writablePaths: ['/srv/power logs'] }]) {
+  for (const needs of [
+    {},
+    {
+      lowPort: true,
+      groups: ['video'],
+      devices: devicesFor(settingsOf(), true, ['/dev/serial/by-id/a']),
+      writablePaths: ['/srv/power logs'],
+    },
+  ]) {
     const path = saved(unitFile({ command, ...needs }), 'powerexp.service');
     expect(await exec(['systemd-analyze', 'verify', path])).toMatchObject({ status: 0, stderr: '' });
     const { stdout } = await exec(['systemd-analyze', 'security', '--offline=true', path]);

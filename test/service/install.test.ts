@@ -15,7 +15,13 @@ const filesIn = (root) => readdirSync(root, { recursive: true }).sort();
 
 test('--dry-run prints every file and command, and changes nothing', async () => {
   const root = scratch();
-  const { status, stdout } = await service('install', { manager: 'systemd', 'dry-run': true, root, addr: ':9200' });
+  const { status, stdout } = await service('install', {
+    manager: 'systemd',
+    'dry-run': true,
+    'show-files': true,
+    root,
+    addr: ':9200',
+  });
   expect([status, filesIn(root)]).toEqual([0, []]);
   expect(stdout).toMatch(/addr: :9200[^]*SUBSYSTEM=="powercap"[^]*ExecStart=\/[^]*systemctl enable powerexp.service/);
 });
@@ -142,7 +148,7 @@ testWith('namespaces', 'sudo')(
         env: { HOME: '/var/ada' },
       });
     // Only a Mac has launchctl, which is the last step.
-    expect((await run('install')).stderr).toContain('/bin/launchctl kickstart');
+    expect((await run('install')).stderr).toContain('/bin/launchctl bootstrap');
     expect(await box.succeed('stat', '-c', '%U %a', '/etc/sudoers.d/powerexp-ada')).toBe('root 440\n');
     await run('uninstall');
     expect(filesIn(`${box.root}/etc/sudoers.d`).filter((name) => name.includes('powerexp'))).toEqual([]);

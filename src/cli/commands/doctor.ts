@@ -1,4 +1,7 @@
 import { diagnose, renderDiagnosis } from '../../doctor/diagnosis.js';
+import { renderServiceView, serviceViewOf } from '../../doctor/service-view.js';
+import { findRunningService } from '../../service/running.js';
+import { SYSFS } from '../../settings/common.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
 import { firstReading, openSession, settingsWith } from '../session.js';
@@ -15,9 +18,20 @@ export const define: Define = (command, exit) => {
     const session = await openSession(settings, { prompts: false });
     const stop = stopSignal();
     try {
-      const diagnosis = diagnose(await firstReading(session, stop), settings);
-      await (format === 'json' ? printJson(diagnosis) : print(renderDiagnosis(diagnosis)));
-      if (diagnosis.host.power_watts === null) exit(1);
+      const isThisMachine = !settings.replay && settings['path.sysfs'] === SYSFS;
+      const [snapshot, running] = await Promise.all([
+        firstReading(session, stop),
+        isThisMachine ? findRunningService() : undefined,
+      ]);
+      const service = running ? serviceViewOf(running.url, running.report) : null;
+      const diagnosis = diagnose(
+        snapshot,
+        settings,
+        service?.readers.flatMap(({ name, state }) => (state === 'working' ? name : [])),
+      );
+      const lead = service ? `${renderServiceView(service)}\n\nRun by you, powerexp sees:\n` : '';
+      await (format === 'json' ? printJson({ ...diagnosis, service }) : print(lead + renderDiagnosis(diagnosis)));
+      if ((diagnosis.host.power_watts ?? service?.host?.power_watts ?? null) === null) exit(1);
       if (capture === undefined) return;
       await session.monitor.stop();
       const { saveCapture } = await import('../../doctor/capture.js');

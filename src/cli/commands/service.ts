@@ -6,24 +6,25 @@ import { findProgram, platform } from '../../platform/index.js';
 import { isRoot } from '../../platform/portable.js';
 import { Executor } from '../../service/executor.js';
 import { answeringUrl, statusAt } from '../../service/health.js';
-import { Installer } from '../../service/install.js';
-import { launchd } from '../../service/launchd.js';
+import { Installer, type Access } from '../../service/install.js';
+import { managerOf } from '../../service/managers.js';
 import { attempt, type Manager } from '../../service/plan.js';
 import { systemd } from '../../service/systemd.js';
-import { sleep } from '../../system/clock.js';
+import { parsed } from '../../settings/types.js';
+import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { selfCommand } from '../../system/self.js';
+import { printable } from '../../system/text.js';
 import type { Define } from '../define.js';
-import { addSettings } from '../options.js';
+import { addSettings, checked, repeated } from '../options.js';
 import { print } from '../terminal.js';
 
-interface Options {
+interface Options extends Access {
   readonly manager: string;
   readonly system?: boolean;
   readonly dryRun?: boolean;
   readonly showFiles?: boolean;
   readonly root?: string;
-  readonly allowIpmi?: boolean;
 }
 
 interface Service {
@@ -32,13 +33,14 @@ interface Service {
   readonly installer: Installer;
 }
 
-const START_SECONDS = 20;
+const START_SECONDS = 90;
+const PACKAGED_PROGRAM = '/usr/bin/powerexp';
 
 function serviceOf(
   { manager: name, system = false, dryRun = false, root, showFiles }: Options,
   changes: boolean,
 ): Service {
-  const manager = name === 'launchd' ? launchd(system) : systemd();
+  const manager = managerOf(name, system, root);
   const executor = new Executor(
     root === undefined ? undefined : resolve(root),
     dryRun,
@@ -68,7 +70,12 @@ async function requireInstalled({ installer }: Service): Promise<Settings> {
 
 async function confirmStart({ manager, executor }: Service, settings: Settings): Promise<void> {
   if (!executor.isLive) return;
-  const url = await answeringUrl(settings, START_SECONDS);
+  let url: string | undefined;
+  for (const deadline = monotonicSeconds() + START_SECONDS; !url && monotonicSeconds() < deadline;) {
+    url = await answeringUrl(settings, 1);
+    const cause = await manager.failure?.();
+    if (cause) throw new Failure(`the service did not come up: ${cause}`);
+  }
   // Another program on the port may have answered, while ours is about to give up.
   await sleep(1);
   if (!url || !(await manager.isRunning()))
@@ -83,10 +90,11 @@ async function showStatus(service: Service): Promise<number> {
     service.manager.isRunning(),
     answeringUrl(await requireInstalled(service), 0),
   ]);
+  const cause = isRunning ? undefined : await service.manager.failure?.();
   const reading = url && (await statusAt(url, '/ready')) === 200 ? 'fresh' : 'none; see "powerexp doctor"';
   await print(
     [
-      `Service:  ${isRunning ? 'running' : 'stopped'}`,
+      `Service:  ${isRunning ? 'running' : cause ? `failed: ${printable(cause)}` : 'stopped'}`,
       `Answers:  ${url ?? 'no'}`,
       `Reading:  ${reading}`,
       `Settings: ${service.manager.configFile}`,
@@ -104,6 +112,20 @@ async function openPage(service: Service): Promise<void> {
   if (opener) service.executor.apply([attempt(opener, url)]);
 }
 
+/** For a package's scripts. An install of the package's own program goes with it; any other goes on by itself. */
+async function followPackage(event: string): Promise<void> {
+  process.umask(0o022);
+  const executor = new Executor(undefined, false, () => undefined);
+  const [beside, alone] = [new Installer(systemd(true), executor), new Installer(systemd(false), executor)];
+  const program = beside.installedProgram();
+  if (!program) return;
+  if (event === 'installed') await beside.refit(program);
+  else if (program[0] === PACKAGED_PROGRAM) await beside.uninstall();
+  else await alone.refit(program);
+}
+
+const device = parsed('a path under /dev', (input) => /^\/dev\/(?!.*\.\.)[\w./:+-]+$/.exec(String(input))?.[0]);
+
 export const define: Define = (command, exit) => {
   command.enablePositionalOptions();
   const add = (name: string, description: string): Command =>
@@ -120,22 +142,23 @@ export const define: Define = (command, exit) => {
           .default(platform.serviceManager ?? 'systemd'),
       );
 
-  const install = add('install', 'Install or update the service, and start it').option(
-    '--allow-ipmi',
-    'Let the service use /dev/ipmi0, which is full control of the BMC',
-  );
+  const install = add('install', 'Install or update the service, and start it')
+    .option('--allow-ipmi', 'Let the service use /dev/ipmi0, which is full control of the BMC')
+    .option(
+      '--allow-device <PATH>',
+      'Let the service open this device, such as a serial meter (repeatable)',
+      repeated(checked(device)),
+    );
   const given = addSettings(install, 'daemon', (key) => key === 'addr');
   install.action(async (options: Options) => {
     const service = serviceOf(options, true);
-    await confirmStart(
-      service,
-      await service.installer.install(await given(), selfCommand(), options.allowIpmi === true),
-    );
+    await confirmStart(service, await service.installer.install(await given(), selfCommand(), options));
   });
   add('uninstall', 'Stop the service and remove all that install added').action(async (options: Options) => {
-    const words = serviceOf(options, true).installer.uninstall();
+    const words = await serviceOf(options, true).installer.uninstall();
     if (!options.dryRun) await print(words);
   });
+  command.command('package', { hidden: true }).argument('<event>').action(followPackage);
   add('start', 'Start the service').action(async (options: Options) => {
     const service = serviceOf(options, true);
     const settings = options.dryRun ? undefined : await requireInstalled(service);

@@ -1,0 +1,9 @@
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { launchd } from './launchd.js';
+import type { Manager } from './plan.js';
+import { PACKAGE_UNITS, systemd } from './systemd.js';
+
+export function managerOf(name: string, system: boolean, root = '/'): Manager {
+  return name === 'launchd' ? launchd(system) : systemd(PACKAGE_UNITS.some((path) => existsSync(join(root, path))));
+}
