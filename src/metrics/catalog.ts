@@ -41,6 +41,11 @@ export const HOST_INFO = gauge(
 export const HOST_COMPLETE = gauge('host_complete', '', '0 while a part of the host total is missing.');
 export const COMPONENT = pair('component', 'component', 'one of the disjoint parts that sum to the host.');
 export const WORKLOAD = pair('workload', 'kind name', 'one of the disjoint consumers that sum to the host.');
+export const WORKLOAD_INFO = gauge(
+  'workload_info',
+  'kind name namespace pod',
+  'Always 1; for joins. namespace and pod are empty for other kinds.',
+);
 export const TARGET = pair('target', 'target', 'a followed process or application. Targets may overlap.');
 export const IDLE_BASELINE = gauge('cpu_idle_baseline_watts', '', 'CPU and DRAM power that is booked as idle.');
 export const IDLE_BASELINE_INFO = gauge(

@@ -61,7 +61,13 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   if (host.basis.length > 0) add(metrics.HOST_INFO, 1, [host.basis.join('+'), host.coverage, String(host.estimated)]);
   add(metrics.HOST_COMPLETE, Number(host.complete));
   for (const entry of host.components) addPair(metrics.COMPONENT, entry, [entry.component]);
-  for (const entry of snapshot.workloads ?? []) addPair(metrics.WORKLOAD, entry, [entry.kind, entry.name]);
+  for (const entry of snapshot.workloads ?? []) {
+    const { kind, name } = entry;
+    addPair(metrics.WORKLOAD, entry, [kind, name]);
+    const [namespace = '', pod = ''] = kind === 'pod' && name.includes('/') ? name.split('/') : [];
+    if (kind !== 'idle' && kind !== 'unattributed' && kind !== 'ended')
+      add(metrics.WORKLOAD_INFO, 1, [kind, name, namespace, pod]);
+  }
   for (const entry of snapshot.targets ?? []) addPair(metrics.TARGET, entry, [entry.target]);
   add(metrics.IDLE_BASELINE, snapshot.idle?.watts);
   if (snapshot.idle) add(metrics.IDLE_BASELINE_INFO, 1, [snapshot.idle.source]);

@@ -15,7 +15,7 @@ import type { Sampler } from '../sampler/sampler.js';
 import type { Stage } from '../snapshot/monitor.js';
 import type { Extras } from '../snapshot/snapshot.js';
 import type { Log } from '../system/log.js';
-import { addTo } from '../system/values.js';
+import { addTo, sum } from '../system/values.js';
 import { WorkloadBook } from './book.js';
 import { awakeGpus, gpuQuery } from './gpu/query.js';
 import type { GpuUsers } from './gpu/users.js';
@@ -116,10 +116,11 @@ class AttributionStage implements Stage {
     const busySeconds = times && last.times ? times.busy - last.times.busy : 0;
     this.last = { at: now, sourceTime: this.processes.now(), times };
     this.unseen = { load: loadBetween(last.times, times, now - last.at) };
-    this.targets?.scan(last.sourceTime, busySeconds);
-    if (!scanner) return;
+    if (!scanner) return this.targets?.scan(last.sourceTime, busySeconds);
     const account = this.applications && accountOf(this.applications());
     const usage = account?.usage ?? scanner.scan(last.sourceTime);
+    // Groups can count more time than the machine's sampled ticks, and a target must get the same price for a second.
+    this.targets?.scan(last.sourceTime, Math.max(busySeconds, sum([...usage.values()])));
     const gpus = account ? new Map(account.gpu && [['gpu:0', account.gpu]]) : this.shares.gpus;
     this.shares = { gpus, cpu: sharesOf(usage, busySeconds) };
     // A workload that only drives a GPU is at work too.

@@ -39,6 +39,15 @@ export function procfsProcesses(procfs: string): ProcessSource {
     now: () => parseFloat(readAttribute(`${procfs}/uptime`) ?? ''),
     list: () => listDirectory(procfs).map(Number).filter(Number.isInteger),
     read: (pid) => attempt(() => parseStat(readFileSync(`${procfs}/${pid}/stat`, 'utf8'))),
-    executable: (pid) => attempt(() => basename(readlinkSync(`${procfs}/${pid}/exe`)).replace(/ \(deleted\)$/, '')),
+    executable: (pid) =>
+      attempt(() => basename(readlinkSync(`${procfs}/${pid}/exe`)).replace(/ \(deleted\)$/, '')) ??
+      invokedName(`${procfs}/${pid}`),
   };
+}
+
+/** `exe` is closed to other users. The word that a program was started by is taken only where it completes the kernel's name. */
+function invokedName(folder: string): string | undefined {
+  const name = readAttribute(`${folder}/comm`) ?? '';
+  const [word = ''] = name.length >= 15 ? (readAttribute(`${folder}/cmdline`) ?? '').split(/[\0\s]/, 1) : [];
+  return word && basename(word).startsWith(name) ? basename(word) : undefined;
 }

@@ -55,7 +55,9 @@ export const create: CreateReader<CommandSettings> = ({ settings }) => {
           throw new ReadError(
             'exited',
             `${name} ${describeExit(exit)}`,
-            `it must keep running and print a line for each sample${columns}`,
+            /not permitted|permission denied/i.test(exit.stderr)
+              ? 'let its user open the device; for the service, install it again with --allow-device PATH'
+              : `it must keep running and print a line for each sample${columns}`,
           );
         } finally {
           clearTimeout(timer);

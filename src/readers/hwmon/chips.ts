@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { listDirectory, readAttribute, resolveLink } from '../../system/files.js';
 import { parseDecimal, uniqueNames } from '../../system/text.js';
@@ -138,7 +139,20 @@ export function findChips(sysfs: string): Chip[] {
   });
   chips.sort((a, b) => (a.directory < b.directory ? -1 : 1));
   const unique = uniqueNames();
+  // The kernel gives a battery's temperature again as a zone, and as that zone's chip. The battery reader has it.
+  const batteries = new Set(
+    listDirectory(`${sysfs}/class/power_supply`)
+      .filter(
+        (name) =>
+          readAttribute(`${sysfs}/class/power_supply/${name}/type`) === 'Battery' &&
+          existsSync(`${sysfs}/class/power_supply/${name}/temp`),
+      )
+      .flatMap((name) => [name, name.replaceAll('-', '_')]),
+  );
   return [...chips, ...iioChips(sysfs), ...thermalZones(sysfs)]
+    .map((chip) =>
+      batteries.has(chip.name) ? { ...chip, channels: chip.channels.filter(({ type }) => type !== 'temp') } : chip,
+    )
     .filter(({ name, channels }) => channels.length > 0 || GPU_DRIVERS.has(name))
     .map(({ name, wanted, deviceDirectory, channels, limits }) => ({
       name,
