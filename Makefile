@@ -1,4 +1,5 @@
 .DEFAULT_GOAL := help
+TARGETS ?= here linux-arm64 win32-x64
 .PHONY: help build run test test-system lint bench soak dist app dmg-unsigned clean
 
 help: ## List the targets
@@ -29,8 +30,8 @@ bench: build ## Measure overhead and speed; pick some with ARGS='overhead trace'
 soak: build ## Run at a 20 ms interval under churn; minutes as ARGS=30
 	node bench/soak.mjs $(ARGS)
 
-dist: node_modules/.package-lock.json ## Build the self-contained executable and, on Linux, the .deb
-	node scripts/dist.mjs
+dist: node_modules/.package-lock.json ## Build executables, .deb, .rpm and the Windows zip; pick with TARGETS=here
+	node scripts/dist.mjs $(addprefix --target ,$(TARGETS))
 
 app: build ## Build release/powerexp.app for macOS
 	node scripts/app.mjs
