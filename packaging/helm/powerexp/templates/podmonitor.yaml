@@ -1,0 +1,20 @@
+{{- if .Values.podMonitor.enabled }}
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: {{ .Release.Name }}
+  labels: {{- toYaml .Values.podMonitor.labels | nindent 4 }}
+spec:
+  jobLabel: app.kubernetes.io/name
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: powerexp
+  podMetricsEndpoints:
+    - port: metrics
+      # Keeps the namespace and pod of powerexp_workload_info.
+      honorLabels: true
+      relabelings:
+        - { sourceLabels: [__meta_kubernetes_pod_node_name], targetLabel: instance }
+        # The exporter's own would be added to every other series, and pass for a workload's.
+        - { action: labeldrop, regex: namespace|pod|container }
+{{- end }}

@@ -1,0 +1,8 @@
+{{- if .Values.rules.enabled }}
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: {{ .Release.Name }}
+  labels: {{- toYaml .Values.rules.labels | nindent 4 }}
+spec: {{- .Files.Get "rules.yml" | nindent 2 }}
+{{- end }}
