@@ -23,7 +23,10 @@ function statusOf(error: unknown): number {
 async function main(args: string[]): Promise<void> {
   if (args[0] === '__helper') return void (await HELPERS[args[1] as HelperName]()).run(args.slice(2));
   widenThreadPool();
-  const status = await runCommand(args).catch(statusOf);
+  const run = (words: string[]): Promise<number> => runCommand(words).catch(statusOf);
+  const status = await (args[0] === '__service'
+    ? (await import('../platform/win32/service-host.js')).runAsService(args[1] ?? '', () => run(args.slice(2)))
+    : run(args));
   // A stuck child or socket must not keep a finished command alive.
   process.stderr.write('', () => void exitProcess(status));
 }

@@ -3,7 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import type { Settings } from '../config/schema.js';
 import type { Component } from '../readers/reading.js';
 import { componentWatts, type Sample } from '../snapshot/snapshot.js';
-import { describeError, UsageError } from '../system/errors.js';
+import { describeError, errorCode, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { writeAtomically } from '../system/user-files.js';
 import { BackgroundWriter, type Output } from './output.js';
@@ -112,8 +112,8 @@ export async function createCsvOutput(path: string, settings: Settings, log: Log
     if (overwrites) await refuseToReplaceLog(path);
     await write();
   } catch (error) {
-    // A disk that is full now may have room later; anything else is a mistake that would never mend itself.
-    if ((error as NodeJS.ErrnoException).code !== 'ENOSPC')
+    // A full disk may have room later, and on Windows a spreadsheet may let go; anything else is a mistake that would never mend itself.
+    if (!['ENOSPC', 'EBUSY'].includes(errorCode(error) ?? ''))
       throw new UsageError(`cannot write to ${path}: ${describeError(error)}; choose another file with --csv`);
   }
   const writer = new BackgroundWriter(

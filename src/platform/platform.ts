@@ -1,4 +1,5 @@
 import type { CommandLine } from '../system/child.js';
+import type { Launch } from '../system/foreground.js';
 
 /** CPU seconds since boot. */
 export interface CpuTimes {
@@ -44,6 +45,8 @@ export interface ProcessSource {
   list(): number[];
   read(pid: number): ProcessInfo | undefined;
   executable(pid: number): string | undefined;
+  /** Where a name that a user typed can differ from the system's. */
+  isSameName?(name: string, typed: string): boolean;
   /** The application that the process is a part of, on a system that has such bundles. */
   application?(pid: number): string | undefined;
 }
@@ -81,9 +84,11 @@ export interface Platform {
   programFile(name: string): string;
   /** The command, changed so that it dies with powerexp where the system can see to that. */
   boundToParent(command: CommandLine): Promise<CommandLine>;
+  /** Where a user's command cannot always be started as it was typed. */
+  launcher?(): Promise<(command: CommandLine) => Launch>;
   /** The program that opens a URL. */
   readonly opener: string;
-  readonly serviceManager: 'systemd' | 'launchd' | undefined;
+  readonly serviceManager: 'systemd' | 'launchd' | 'windows';
 
   /** For what outlives the process. It may not exist yet. */
   stateFolder(): string;

@@ -3,6 +3,7 @@ import battery from './battery/index.js';
 import command from './command/index.js';
 import cpu from './cpu/index.js';
 import cray from './cray/index.js';
+import emi from './emi/index.js';
 import energyModel from './energy-model/index.js';
 import estimate from './estimate/index.js';
 import hwmon from './hwmon/index.js';
@@ -10,6 +11,7 @@ import ioreg from './ioreg/index.js';
 import ioreport from './ioreport/index.js';
 import ipmi from './ipmi/index.js';
 import kwollect from './kwollect/index.js';
+import lhm from './lhm/index.js';
 import model from './model/index.js';
 import msr from './msr/index.js';
 import nut from './nut/index.js';
@@ -33,6 +35,8 @@ export const READERS = [
   msr,
   hwmon,
   cray,
+  emi,
+  lhm,
   nvidiaSmi,
   amdSmi,
   rocmSmi,

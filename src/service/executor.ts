@@ -54,14 +54,14 @@ export class Executor {
   }
 
   locate(path: string): string {
-    return join(this.root ?? '/', path);
+    return this.root === undefined ? path : join(this.root, path.replace(/^\w:/, ''));
   }
 
   /** The directories that writing these files would make, deepest first. */
   missingDirectories(files: readonly FileStep[]): string[] {
     const missing = new Set<string>();
     for (const { path } of files)
-      for (let step = dirname(path); step !== '/' && !existsSync(this.locate(step)); step = dirname(step))
+      for (let step = dirname(path); step !== dirname(step) && !existsSync(this.locate(step)); step = dirname(step))
         missing.add(step);
     return [...missing].sort().reverse();
   }
@@ -89,6 +89,7 @@ export class Executor {
     if (step.kind === 'run')
       return `${this.root === undefined || this.dryRun ? 'run' : 'skip'} ${quoteCommand(step.command)}`;
     const path = this.locate(step.path);
+    if (step.kind === 'makeDirectory') return `make ${path}`;
     if (step.kind === 'copy') return `copy ${step.from} to ${path}`;
     if (step.kind !== 'write') return `remove ${path}${step.kind === 'removeDirectory' ? ', if it is empty' : ''}`;
     const line = `write ${path} (mode ${step.mode.toString(8)}${step.checkWith ? `, once "${quoteCommand(step.checkWith)}" accepts it` : ''})`;
@@ -102,6 +103,7 @@ export class Executor {
       return;
     }
     const path = this.locate(step.path);
+    if (step.kind === 'makeDirectory') return void mkdirSync(path, { recursive: this.root !== undefined });
     if (step.kind === 'removeDirectory')
       return existsSync(path) && listDirectory(path).length === 0 ? rmdirSync(path) : undefined;
     const sudo =

@@ -58,6 +58,8 @@ export class Installer {
     // By its full name, since the service's account has another state folder than whoever installs it.
     const store = { value: join(manager.stateFolder, 'history.db'), origin: '--store' };
     const given: Given = parseSettings(asked).store === 'default' ? new Map(asked).set('store', store) : asked;
+    // Before the settings in place are read, since it may find that they are not ours.
+    const first = (await manager.beforeFiles?.(previous !== undefined)) ?? [];
     const kept = given.size === 0 ? await this.installedSettings() : undefined;
     const settings = kept ?? parseSettings(given);
     const config = kept ? undefined : configFileOf(given, settings);
@@ -104,6 +106,7 @@ export class Installer {
       .map((path) => this.removal(path));
     // The record goes first, so that an install that fails half way can still be undone.
     executor.apply([
+      ...first,
       ...outdated,
       textFile(recordFile, `${JSON.stringify(record, undefined, 2)}\n`),
       ...configSteps,

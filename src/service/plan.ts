@@ -11,6 +11,8 @@ export type FileStep = { readonly path: string; readonly mode: number; readonly 
 export type Step =
   | FileStep
   | { readonly kind: 'remove'; readonly path: string; readonly asRoot?: boolean }
+  /** It fails if the folder is there already. */
+  | { readonly kind: 'makeDirectory'; readonly path: string }
   /** Only if it is empty. */
   | { readonly kind: 'removeDirectory'; readonly path: string }
   | {
@@ -39,7 +41,7 @@ export interface Installation {
   hadFile(this: void, path: string): boolean;
 }
 
-/** One way of running a service: systemd, a LaunchAgent or a LaunchDaemon. */
+/** One way of running a service: systemd, a LaunchAgent, a LaunchDaemon or Windows's. */
 export interface Manager {
   readonly needsRoot: boolean;
   readonly configFile: string;
@@ -56,6 +58,7 @@ export interface Manager {
   /** What the service needs beside the bundle on this system. */
   readonly nativePackages?: readonly NativePackage[];
   hasAccount(): Promise<boolean>;
+  beforeFiles?(isInstalled: boolean): Promise<Step[]>;
   files(installation: Installation): FileStep[] | Promise<FileStep[]>;
   activate(installation: Installation, hasAccount: boolean): Promise<Step[]>;
   /** Before the files go, and after. */

@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { platform } from '../platform/index.js';
 import type { CommandLine } from '../system/child.js';
 import { listDirectory, resolveLink } from '../system/files.js';
 import type { NativePackage } from '../system/native-package.js';
@@ -38,7 +39,7 @@ export function runtimeIn(
   packages: readonly NativePackage[] = [],
 ): { command: CommandLine; copies: FileStep[] } {
   const stable = stableProgram(program);
-  const executable = stable ?? join(home, script ? 'node' : 'powerexp');
+  const executable = stable ?? join(home, platform.programFile(script ? 'node' : 'powerexp'));
   const copies: FileStep[] = stable ? [] : [{ kind: 'copy', from: program, path: executable, mode: 0o755 }];
   if (!script) return { command: [executable], copies };
   for (const name of listDirectory(dirname(script)).filter((file) => file.endsWith('.cjs')))

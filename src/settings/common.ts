@@ -1,9 +1,12 @@
 import * as z from 'zod/mini';
+import { platform } from '../platform/index.js';
 import { PROCFS } from '../platform/linux.js';
+import { inSystemFolder } from '../platform/system-folder.js';
 import { optional, preset, type Declared, type ValuesOf } from './declare.js';
 import { decimal, duration, oneOf, text } from './types.js';
 
-export const SYSFS = '/sys';
+/** On Windows, /sys would be a folder that any user can make. */
+export const SYSFS = platform.name === 'win32' ? inSystemFolder('no-sysfs') : '/sys';
 
 export const meaning = oneOf(['host', 'wall', 'system', 'cpu', 'gpu', 'ane', 'dram', 'none']);
 export type Meaning = z.output<typeof meaning>;

@@ -64,7 +64,7 @@ export class Database {
 
 /** Whether the trouble may pass: a lock, or a full or failing disk. */
 export function isPassing(error: unknown): boolean {
-  return /^(SQLITE_(BUSY|LOCKED|FULL|IOERR|CANTOPEN)|ENOSPC|EDQUOT)/.test(errorCode(error) ?? '');
+  return /^(SQLITE_(BUSY|LOCKED|FULL|IOERR|CANTOPEN)|ENOSPC|EDQUOT|EBUSY)/.test(errorCode(error) ?? '');
 }
 
 /** For reading, the default is the user's own store, or else the service's. */

@@ -7,6 +7,12 @@ import { describeError, errorCode } from './errors.js';
 const STOPPING = ['SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGHUP'] as const;
 const PASSED_ON = [...STOPPING, 'SIGUSR1', 'SIGUSR2'] as const;
 
+export interface Launch {
+  readonly command: CommandLine;
+  /** Its arguments are quoted already. */
+  readonly isVerbatim?: boolean;
+}
+
 export function statusOfSignal(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }
@@ -20,7 +26,7 @@ export class Foreground {
   hasStarted = false;
   private child: ChildProcess | undefined;
 
-  constructor() {
+  constructor(private readonly launchOf: (command: CommandLine) => Launch = (command) => ({ command })) {
     const hasTerminal = [0, 1, 2].some(isatty);
     for (const signal of PASSED_ON) {
       process.on(signal, () => {
@@ -32,9 +38,17 @@ export class Foreground {
   }
 
   /** Resolves to the status that a shell would give. */
-  run([program, ...args]: CommandLine, variables: Record<string, string> = {}): Promise<number> {
+  run(typed: CommandLine, variables: Record<string, string> = {}): Promise<number> {
     return new Promise<number>((resolve) => {
-      const child = (this.child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...variables } }));
+      const {
+        command: [program, ...args],
+        isVerbatim,
+      } = this.launchOf(typed);
+      const child = (this.child = spawn(program, args, {
+        stdio: 'inherit',
+        windowsVerbatimArguments: isVerbatim,
+        env: { ...process.env, ...variables },
+      }));
       this.hasStarted = child.pid !== undefined;
       child.on('exit', (status, signal) => resolve(signal ? statusOfSignal(signal) : (status ?? 1)));
       child.on('error', (error) => {

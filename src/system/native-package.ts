@@ -1,8 +1,9 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { describeError, Failure } from './errors.js';
+import { listDirectory } from './files.js';
 
 /** Prebuilt and optional. They cannot be bundled, and each loads only for the feature that needs it. */
 export type NativePackage = 'koffi' | 'libsql';
@@ -10,10 +11,30 @@ export type NativePackage = 'koffi' | 'libsql';
 const loaded = new Map<NativePackage, unknown>();
 const load = createRequire(__filename);
 
+const PREFIX = 'powerexp-native-';
+const IN_USE_MS = 60_000;
+
+function remove(folder: string): boolean {
+  try {
+    rmSync(folder, { recursive: true, force: true });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Windows keeps a library that is loaded, so each run removes those of the runs that have ended. */
+function removeEarlier(): void {
+  for (const folder of listDirectory(tmpdir())
+    .filter((name) => name.startsWith(PREFIX))
+    .map((name) => join(tmpdir(), name)))
+    if (Date.now() - (statSync(folder, { throwIfNoEntry: false })?.birthtimeMs ?? Infinity) > IN_USE_MS) remove(folder);
+}
+
 /** A single executable holds the package as assets. The system loads only real files, so they exist for a moment. */
 function fromAssets(name: NativePackage): unknown {
   const sea = load('node:sea') as typeof import('node:sea');
-  const folder = mkdtempSync(join(tmpdir(), 'powerexp-'));
+  const folder = mkdtempSync(join(tmpdir(), PREFIX));
   try {
     for (const file of JSON.parse(sea.getAsset(name, 'utf8')) as string[]) {
       mkdirSync(dirname(join(folder, file)), { recursive: true });
@@ -21,7 +42,7 @@ function fromAssets(name: NativePackage): unknown {
     }
     return createRequire(join(folder, 'index.cjs'))(name);
   } finally {
-    rmSync(folder, { recursive: true, force: true });
+    if (!remove(folder)) removeEarlier();
   }
 }
 

@@ -35,7 +35,7 @@ export class Targets {
       const startedAt = source.read(pid)?.startedAt;
       if (startedAt === undefined)
         throw new UsageError(
-          `--pid ${pid}: there is no such process; find its PID with pgrep, or follow it by name with --app`,
+          `--pid ${pid}: there is no such process; check the number, or follow it by name with --app`,
         );
       return {
         ...blank,
@@ -50,6 +50,7 @@ export class Targets {
       kind: 'app',
       matches: ({ pid, name }) =>
         name === app ||
+        source.isSameName?.(name, app) === true ||
         (name.length >= SHORTEST_CUT_NAME && app.startsWith(name)) ||
         source.executable(pid) === app ||
         source.application?.(pid) === app,

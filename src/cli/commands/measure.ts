@@ -13,7 +13,7 @@ import { withoutReader } from '../../measure/stale.js';
 import { renderSummary } from '../../measure/summary.js';
 import { trialsOf, trialsOfEach, wordsOf } from '../../measure/sweep.js';
 import type { RemoteOptions } from '../../outputs/remote.js';
-import { findProgram } from '../../platform/index.js';
+import { findProgram, platform } from '../../platform/index.js';
 import { decimal, duration, integer } from '../../settings/types.js';
 import type { Report } from '../../snapshot/report.js';
 import { explainNoReading } from '../../snapshot/wording.js';
@@ -82,7 +82,7 @@ async function measure(command: CommandLine, options: Options, settings: Setting
   const trials = isEach ? trialsOfEach(command, sweep, prepare) : trialsOf(command, sweep, prepare);
   const save = settings.store && (await (await import('../../measure/stored-runs.js')).runSaver(settings.store));
   for (const path of [options.json, options.samples, options.html]) if (path) checkWritable(path);
-  const foreground = new Foreground();
+  const foreground = new Foreground(await platform.launcher?.());
   const { stop } = foreground;
   const feed = await openFeed(settings, options, stop);
   let perf: Perf | undefined;

@@ -4,6 +4,7 @@ import { Option, type Command } from 'commander';
 import type { Settings } from '../../config/schema.js';
 import { findProgram, platform } from '../../platform/index.js';
 import { isRoot } from '../../platform/portable.js';
+import { isElevated } from '../../platform/win32/security.js';
 import { Executor } from '../../service/executor.js';
 import { answeringUrl, statusAt } from '../../service/health.js';
 import { Installer, type Access } from '../../service/install.js';
@@ -52,7 +53,9 @@ function serviceOf(
       throw new Failure(
         'systemd is not running here; start "powerexp" from your init system or container, or see the files with --dry-run',
       );
-    if (manager.needsRoot && !isRoot())
+    if (name === 'windows' && !isElevated())
+      throw new Failure('this needs an administrator; run it in a terminal opened with "Run as administrator"');
+    if (name !== 'windows' && manager.needsRoot && !isRoot())
       throw new Failure(`this needs root; run the same with sudo, as in: sudo ${selfCommand().join(' ')} service ...`);
     if (!manager.needsRoot && isRoot())
       throw new UsageError('a LaunchAgent belongs to a user; run this without sudo, or add --system');
@@ -138,8 +141,8 @@ export const define: Define = (command, exit) => {
       .option('--root <DIR>', 'Keep the files under this folder, and run no command')
       .addOption(
         new Option('--manager <NAME>', 'The service manager')
-          .choices(['systemd', 'launchd'])
-          .default(platform.serviceManager ?? 'systemd'),
+          .choices(['systemd', 'launchd', 'windows'])
+          .default(platform.serviceManager),
       );
 
   const install = add('install', 'Install or update the service, and start it')

@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { Settings } from '../../config/schema.js';
+import { platform } from '../../platform/index.js';
 import { readKernelModel } from '../../readers/energy-model/model.js';
 import { duration, integer, parsed, parseDuration } from '../../settings/types.js';
 import { sleep } from '../../system/clock.js';
@@ -191,7 +192,11 @@ function defineReport(command: Command, exit: (status: number) => void): void {
 
 export const define: Define = (command, exit) => {
   command.enablePositionalOptions();
-  defineRecord(command.command('record'), exit);
+  const record = command.command('record').hook('preAction', () => {
+    if (platform.name !== 'linux')
+      throw new Failure('only Linux has the scheduler traces that this records; "trace report" reads them anywhere');
+  });
+  defineRecord(record, exit);
   defineReport(command.command('report'), exit);
   definePlace(command.command('place'));
 };

@@ -2,13 +2,13 @@ import { declareReader } from '../declaration.js';
 
 export default declareReader({
   name: 'battery',
-  platforms: ['linux'],
+  platforms: ['linux', 'win32'],
   settings: {},
   docs: {
-    covers: 'A Linux laptop while it discharges; charge and health',
+    covers: 'A Linux or Windows laptop while it discharges; charge and health',
     needs: 'Nothing',
     trust: 'Whole system, but slow and smoothed',
-    testedAgainst: 'Captured and made trees',
+    testedAgainst: 'Captured and made trees; a real kernel with emulated batteries',
   },
   load: () => import('./probe.js'),
 });

@@ -1,4 +1,7 @@
 import { existsSync } from 'node:fs';
+import { platform } from '../../platform/index.js';
+import { SYSFS } from '../../settings/common.js';
+import { describeError } from '../../system/errors.js';
 import { listDirectory, parseInteger, readAttribute, watchListing } from '../../system/files.js';
 import { SlowChip } from '../../system/slow-chip.js';
 import { STUCK, type FileResults } from '../../system/slow-files.js';
@@ -84,6 +87,10 @@ export function systemBatteries(root: string): string[] {
 export const create: CreateReader =
   ({ settings, slowFiles }) =>
   () => {
+    if (platform.name === 'win32' && settings['path.sysfs'] === SYSFS)
+      return import('./windows.js')
+        .then(({ probeWindows }) => probeWindows(Math.max(1, settings.interval)))
+        .catch((error: unknown) => absent(describeError(error)));
     const root = `${settings['path.sysfs']}/class/power_supply`;
     const changed = watchListing(root);
     const names = systemBatteries(root);

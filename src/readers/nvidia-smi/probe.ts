@@ -29,7 +29,7 @@ const SHORTEST_LOOP_MS = 50;
 const FIXES: Record<number, string> = {
   4: 'give this user access to /dev/nvidia*, usually through the video group',
   6: 'no GPU was found; check lspci and dmesg',
-  9: 'the NVIDIA driver is not loaded: run "sudo modprobe nvidia", or reinstall the driver',
+  9: `the NVIDIA driver is not loaded: ${platform.name === 'linux' ? 'run "sudo modprobe nvidia", or ' : ''}reinstall the driver`,
   12: 'the NVML library is missing; in a container, start it with --gpus all',
   15: 'a GPU has fallen off the bus: look for Xid 79 in dmesg, and reset or reseat it',
   18: 'the driver and its library differ in version: reboot, or reload the nvidia modules',
