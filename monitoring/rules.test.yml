@@ -20,6 +20,18 @@ tests:
         eval_time: 10m
         exp_samples: [{ labels: '{component="cpu"}', value: 100 }]
 
+  - name: pods add up by namespace, across nodes
+    interval: 1m
+    input_series:
+      - { series: 'powerexp_workload_energy_joules_total{instance="a",kind="pod",name="shop/x"}', values: 0+600x10 }
+      - { series: 'powerexp_workload_energy_joules_total{instance="b",kind="pod",name="shop/y"}', values: 0+300x10 }
+      - { series: 'powerexp_workload_info{instance="a",kind="pod",name="shop/x",namespace="shop"}', values: 1x10 }
+      - { series: 'powerexp_workload_info{instance="b",kind="pod",name="shop/y",namespace="shop"}', values: 1x10 }
+    promql_expr_test:
+      - expr: round(namespace:powerexp_power_watts:rate5m)
+        eval_time: 10m
+        exp_samples: [{ labels: '{namespace="shop"}', value: 15 }]
+
   - name: each alert fires for the sick host and not for the healthy one
     interval: 1m
     input_series:

@@ -8,6 +8,12 @@ groups:
         expr: sum(instance:powerexp_host_power_watts:rate5m)
       - record: component:powerexp_power_watts:rate5m
         expr: sum by (component) (rate(powerexp_component_energy_joules_total[5m]))
+      - record: namespace:powerexp_power_watts:rate5m
+        expr: |
+          sum by (namespace) (
+            rate(powerexp_workload_energy_joules_total{kind="pod"}[5m])
+            * on (job, instance, kind, name) group_left (namespace) powerexp_workload_info{namespace!=""}
+          )
 
   - name: powerexp-daily
     # A day of every host's samples is too much to read at each scrape.

@@ -1,4 +1,5 @@
-import { expect } from 'vitest';
+import { writeFileSync } from 'node:fs';
+import { expect, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { readText, ROOT, tree } from '../support/files.js';
 import { chip, liveRapl } from '../support/hardware.js';
@@ -42,7 +43,24 @@ testWith('prometheus')('every query of both dashboards returns data', async () =
   const sysfs = await liveRapl(undefined, {
     more: chip(0, 'platform/coretemp.0', { name: 'coretemp', temp1_input: 50_000 }),
   });
-  const exporter = await daemon({ 'path.sysfs': sysfs, workloads: true });
+  const uid = '11111111-2222-3333-4444-555555555555';
+  const pod = `fs/cgroup/kubepods/pod${uid}/cpu.stat`;
+  tree(
+    {
+      'fs/cgroup/cgroup.controllers': 'cpu',
+      'fs/cgroup/cpu.stat': 'usage_usec 0',
+      'fs/cgroup/kubepods/cpu.stat': 'usage_usec 0',
+      [pod]: 'usage_usec 0',
+    },
+    sysfs,
+  );
+  const timer = setInterval(() => {
+    for (const file of ['fs/cgroup/cpu.stat', 'fs/cgroup/kubepods/cpu.stat', pod])
+      writeFileSync(`${sysfs}/${file}`, `usage_usec ${Date.now() * 500}\n`, { flag: 'r+' });
+  }, 50);
+  onTestFinished(() => clearInterval(timer));
+  const rootfs = tree({ [`var/log/pods/shop_cart_${uid}/log`]: '' });
+  const exporter = await daemon({ 'path.sysfs': sysfs, 'path.rootfs': rootfs, workloads: true });
   const rules = parse(readText(ROOT, 'monitoring/rules.yml'));
   for (const group of rules.groups) delete group.interval;
   const query = await prometheus(exporter.url, {}, rules);
