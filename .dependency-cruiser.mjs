@@ -10,7 +10,8 @@ const LAYERS = [
   ['snapshot'],
   ['store'],
   ['workloads', 'metrics', 'web'],
-  ['outputs', 'server', 'measure', 'calibrate', 'trace', 'service', 'doctor'],
+  ['outputs', 'server', 'measure', 'trace', 'service', 'doctor'],
+  ['calibrate'],
   ['cli'],
   ['library'],
 ];

@@ -27,7 +27,7 @@ const corpusLayout = (loads = LOADS) =>
   ].join('\n');
 
 test('a wall line adds other, says that it is an estimate, and gives way to a real meter', async () => {
-  let metered;
+  const battery = { watts: undefined };
   const gauge = (role, watts) => {
     const sensor = { device: 'd', domain: 'd', role };
     return () =>
@@ -36,13 +36,13 @@ test('a wall line adds other, says that it is an estimate, and gives way to a re
   const probes = {
     rapl: gauge(socketPart(0), () => 100),
     hwmon: gauge(part('gpu', 'gpu:0'), () => 50),
-    battery: gauge(meter('battery', 'system'), () => metered),
+    battery: gauge(meter('battery', 'system'), () => battery.watts),
   };
   const { clock, host } = simulate(probes, {}, undefined, { wallLine: LINE });
   await clock.advance(1001);
   expect(host()).toMatchObject({ watts: near(250), coverage: 'wall', estimated: true, complete: true });
   expectWithin(host().joules, 250 * 1001, 0.002);
-  metered = 250;
+  battery.watts = 250;
   await clock.advance(1000);
   expect(host()).toMatchObject({ coverage: 'system', estimated: false });
   expectWithin(host().joules, 250 * 2001, 0.003);

@@ -25,9 +25,9 @@ export function openLibrary(name: keyof typeof PATHS): Library {
     callLater(prototype) {
       const call = library.func(prototype);
       return (...args) =>
-        new Promise((done, fail) =>
-          call.async(...args, (error: Error | null, result: never) => (error ? fail(error) : done(result))),
-        );
+        new Promise((done, fail) => {
+          call.async(...args, (error: Error | null, result: never) => (error ? fail(error) : done(result)));
+        });
     },
   };
 }

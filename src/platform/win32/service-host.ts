@@ -78,5 +78,5 @@ export function runAsService(logFile: string, work: () => Promise<number>): Prom
     { name: null, main: null },
   ];
   // In the thread pool, since koffi runs the callbacks on this thread.
-  return new Promise((done) => dispatch.async(table, () => done(status)));
+  return new Promise((done) => void dispatch.async(table, () => done(status)));
 }

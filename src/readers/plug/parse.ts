@@ -53,9 +53,8 @@ function tasmota(status: unknown): Channel[] {
 
 /** Real power only: volts times amperes can be ten times as much. */
 export function channelsIn(family: Family, status: unknown): Channel[] {
-  return { 'shelly-1': firstGeneration, 'shelly-rpc': laterGenerations, tasmota }
-    [family](status)
-    .slice(0, MOST_CHANNELS);
+  const parsers = { 'shelly-1': firstGeneration, 'shelly-rpc': laterGenerations, tasmota };
+  return parsers[family](status).slice(0, MOST_CHANNELS);
 }
 
 /** Undefined if it is not JSON. A broken Tasmota sensor writes a bare `nan`. */
