@@ -14,6 +14,14 @@ function programFolders(usualPlaces: readonly string[]): string[] {
   return [...system, ...installed];
 }
 
+/** Modern Standby freezes a process without stopping the system's clock, so a late timer counts too. */
+function sleepDetector(): (lateSeconds: number) => boolean {
+  const isLate = lateTimerDetector();
+  let hasSlept = (): boolean => false;
+  import('./win32/sleep.js').then(({ sleepCheck }) => (hasSlept = sleepCheck())).catch(() => undefined);
+  return (lateSeconds) => hasSlept() || isLate(lateSeconds);
+}
+
 let childTimes: Promise<(() => number | undefined) | undefined> | undefined;
 
 export const windows: Platform = {
@@ -27,7 +35,7 @@ export const windows: Platform = {
   },
   launcher: async () => (await import('./win32/command-line.js')).launchOf,
   openFiles: () => undefined,
-  sleepDetector: lateTimerDetector,
+  sleepDetector,
   programFolders,
   programFile: (name) => (/\.exe$/i.test(name) ? name : `${name}.exe`),
   boundToParent: (command) => Promise.resolve(command),
