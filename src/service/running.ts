@@ -18,7 +18,7 @@ export interface RunningService {
 export async function findRunningService(): Promise<RunningService | undefined> {
   for (const system of platform.serviceManager === 'launchd' ? [false, true] : [true]) {
     const installer = new Installer(
-      managerOf(platform.serviceManager, system),
+      await managerOf(platform.serviceManager, system),
       new Executor(undefined, true, () => undefined),
     );
     const settings = await installer.installedSettings().catch(() => undefined);

@@ -4,7 +4,6 @@ import { Option, type Command } from 'commander';
 import type { Settings } from '../../config/schema.js';
 import { findProgram, platform } from '../../platform/index.js';
 import { isRoot } from '../../platform/portable.js';
-import { isElevated } from '../../platform/win32/security.js';
 import { Executor } from '../../service/executor.js';
 import { answeringUrl, statusAt } from '../../service/health.js';
 import { Installer, type Access } from '../../service/install.js';
@@ -37,11 +36,11 @@ interface Service {
 const START_SECONDS = 90;
 const PACKAGED_PROGRAM = '/usr/bin/powerexp';
 
-function serviceOf(
+async function serviceOf(
   { manager: name, system = false, dryRun = false, root, showFiles }: Options,
   changes: boolean,
-): Service {
-  const manager = managerOf(name, system, root);
+): Promise<Service> {
+  const manager = await managerOf(name, system, root);
   const executor = new Executor(
     root === undefined ? undefined : resolve(root),
     dryRun,
@@ -53,7 +52,7 @@ function serviceOf(
       throw new Failure(
         'systemd is not running here; start "powerexp" from your init system or container, or see the files with --dry-run',
       );
-    if (name === 'windows' && !isElevated())
+    if (name === 'windows' && !(await import('../../platform/win32/security.js')).isElevated())
       throw new Failure('this needs an administrator; run it in a terminal opened with "Run as administrator"');
     if (name !== 'windows' && manager.needsRoot && !isRoot())
       throw new Failure(`this needs root; run the same with sudo, as in: sudo ${selfCommand().join(' ')} service ...`);
@@ -154,26 +153,26 @@ export const define: Define = (command, exit) => {
     );
   const given = addSettings(install, 'daemon', (key) => key === 'addr');
   install.action(async (options: Options) => {
-    const service = serviceOf(options, true);
+    const service = await serviceOf(options, true);
     await confirmStart(service, await service.installer.install(await given(), selfCommand(), options));
   });
   add('uninstall', 'Stop the service and remove all that install added').action(async (options: Options) => {
-    const words = await serviceOf(options, true).installer.uninstall();
+    const words = await (await serviceOf(options, true)).installer.uninstall();
     if (!options.dryRun) await print(words);
   });
   command.command('package', { hidden: true }).argument('<event>').action(followPackage);
   add('start', 'Start the service').action(async (options: Options) => {
-    const service = serviceOf(options, true);
+    const service = await serviceOf(options, true);
     const settings = options.dryRun ? undefined : await requireInstalled(service);
     service.executor.apply(service.manager.start);
     if (settings) await confirmStart(service, settings);
   });
-  add('stop', 'Stop the service until the next start or boot').action((options: Options) => {
-    const { executor, manager } = serviceOf(options, true);
+  add('stop', 'Stop the service until the next start or boot').action(async (options: Options) => {
+    const { executor, manager } = await serviceOf(options, true);
     executor.apply(manager.stop);
   });
   add('status', 'Show whether the service runs and answers').action(async (options: Options) =>
-    exit(await showStatus(serviceOf(options, false))),
+    exit(await showStatus(await serviceOf(options, false))),
   );
-  add('open', 'Open the live page').action((options: Options) => openPage(serviceOf(options, false)));
+  add('open', 'Open the live page').action(async (options: Options) => openPage(await serviceOf(options, false)));
 };
