@@ -54,6 +54,12 @@ test.each([
 
 test('a command typed as one text is split as a shell would, and never needs one', () => {
   expect(wordsOf(`grep -e 'a | b' "c d"`)).toEqual(['grep', '-e', 'a | b', 'c d']);
+  expect(wordsOf(String.raw`node C:\a\b.js "C:\my files\" 'x\y'`, '\\')).toEqual([
+    'node',
+    'C:\\a\\b.js',
+    'C:\\my files\\',
+    'x\\y',
+  ]);
   for (const text of ['a | b', 'a >b', 'echo $HOME']) expect(() => wordsOf(text)).toThrow(/needs a shell/);
 });
 

@@ -1,3 +1,4 @@
+import { sep } from 'node:path';
 import { split } from 'shlex';
 import type { CommandLine } from '../system/child.js';
 import { UsageError } from '../system/errors.js';
@@ -13,17 +14,22 @@ export interface Trial {
 }
 
 /** The words of a command that was typed as one text. No shell runs it, so a shell's own signs are refused. */
-export function wordsOf(text: string): CommandLine {
+export function wordsOf(typed: string, separator = sep): CommandLine {
+  // In a Windows path, a backslash escapes nothing.
+  const isWindows = separator === '\\';
+  const text = isWindows ? typed.replace(/'[^']*'|\\/g, (match) => (match === '\\' ? '\\\\' : match)) : typed;
   let words: string[];
   try {
     words = split(text);
   } catch {
-    throw new UsageError(`"${text}" has a quote that is not closed`);
+    throw new UsageError(`"${typed}" has a quote that is not closed`);
   }
   const [program, ...args] = words;
   if (!program) throw new UsageError('a command is empty');
   if (/[|&;<>`]|\$[\w({]/.test(text.replace(/'[^']*'|"(\\.|[^"\\])*"|\\./gs, '')))
-    throw new UsageError(`"${text}" needs a shell, and powerexp starts none; write it as: sh -c '...'`);
+    throw new UsageError(
+      `"${typed}" needs a shell, and powerexp starts none; write it as: ${isWindows ? 'cmd /c' : 'sh -c'} '...'`,
+    );
   return [expandHome(program), ...args.map(expandHome)];
 }
 

@@ -19,7 +19,7 @@ import type { Report } from '../../snapshot/report.js';
 import { explainNoReading } from '../../snapshot/wording.js';
 import { quoteCommand, type CommandLine } from '../../system/child.js';
 import { Failure } from '../../system/errors.js';
-import { Foreground, statusOfSignal } from '../../system/foreground.js';
+import { Foreground, statusOfSignal, type Launch } from '../../system/foreground.js';
 import { plainLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
 import { checkWritable, saveResult } from '../../system/user-files.js';
@@ -75,14 +75,19 @@ async function publish(result: Result, series: Series, { json, samples, html }: 
   if (html) await saveResult(html, renderHtml(result, series.runs));
 }
 
+function isProgram(word: string, launcher?: (command: CommandLine) => Launch): boolean {
+  return findProgram(word) !== undefined || existsSync(launcher?.([word]).command[0] ?? word);
+}
+
 async function measure(command: CommandLine, options: Options, settings: Settings): Promise<number> {
   const { sweep = [] } = options;
   const prepare = options.prepare === undefined ? undefined : wordsOf(options.prepare);
-  const isEach = options.each ?? (/\s/.test(command[0]) && !findProgram(command[0]) && !existsSync(command[0]));
+  const launcher = await platform.launcher?.();
+  const isEach = options.each ?? (/\s/.test(command[0]) && !isProgram(command[0], launcher));
   const trials = isEach ? trialsOfEach(command, sweep, prepare) : trialsOf(command, sweep, prepare);
   const save = settings.store && (await (await import('../../measure/stored-runs.js')).runSaver(settings.store));
   for (const path of [options.json, options.samples, options.html]) if (path) checkWritable(path);
-  const foreground = new Foreground(await platform.launcher?.());
+  const foreground = new Foreground(launcher);
   const { stop } = foreground;
   const feed = await openFeed(settings, options, stop);
   let perf: Perf | undefined;
