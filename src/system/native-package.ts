@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, statSync, writeFileSync } from 'node:fs
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { describeError, Failure } from './errors.js';
+import { describeError, errorCode, Failure } from './errors.js';
 import { listDirectory } from './files.js';
 
 /** Prebuilt and optional. They cannot be bundled, and each loads only for the feature that needs it. */
@@ -51,9 +51,11 @@ export function loadNative(name: NativePackage): unknown {
     if (!loaded.has(name)) loaded.set(name, SELF_CONTAINED ? fromAssets(name) : load(name));
     return loaded.get(name);
   } catch (error) {
-    const cause = describeError(error).split('\n')[0];
-    throw new Failure(
-      `the optional package ${name} does not load (${cause}); install powerexp again without --omit=optional`,
-    );
+    const cause = describeError(error).split(/[\r\n\uFFFD]/)[0];
+    const fix =
+      errorCode(error) === 'ERR_DLOPEN_FAILED'
+        ? "install the library that it lacks, which on Windows is Microsoft's Visual C++ Redistributable"
+        : 'install powerexp again without --omit=optional';
+    throw new Failure(`the optional package ${name} does not load (${cause}); ${fix}`);
   }
 }
