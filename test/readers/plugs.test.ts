@@ -101,7 +101,7 @@ test.each([
   ['malformed', (_, response) => response.end('['.repeat(1e5))],
 ])('a %s reply costs only its own series', async (_, guard) => {
   const { settings } = await plug({}, guard);
-  const exporter = await daemon({ ...settings, ...steadyHost(), readers: 'plug,power-file' });
+  const exporter = await daemon({ ...settings, ...steadyHost(), readers: 'plug,hwmon' });
   await exporter.ready();
   await expect.poll(() => exporter.logged(/^plug/)).toHaveLength(1);
   expect([await exporter.value('host_power_watts'), await exporter.value('reader_up', { reader: 'plug' })]).toEqual([
