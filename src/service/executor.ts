@@ -30,11 +30,13 @@ export function systemProgram(name: string): string {
 }
 
 function execute([program, ...args]: CommandLine, mayFail = false, advice?: string): void {
-  const { status, error } = spawnSync(program, args, { stdio: mayFail ? 'ignore' : ['inherit', 2, 2] });
-  if (status !== 0 && !mayFail)
-    throw new Failure(
-      `"${quoteCommand([program, ...args])}" ${error ? `could not run: ${describeError(error)}` : `failed with status ${status}`}${advice ? `; ${advice}` : ''}`,
-    );
+  const { status, error, stdout } = spawnSync(program, args, { stdio: mayFail ? 'ignore' : ['inherit', 'pipe', 2] });
+  if (status === 0 || mayFail) return;
+  // Windows's tools give their errors there.
+  if (!error) process.stderr.write(stdout);
+  throw new Failure(
+    `"${quoteCommand([program, ...args])}" ${error ? `could not run: ${describeError(error)}` : `failed with status ${status}`}${advice ? `; ${advice}` : ''}`,
+  );
 }
 
 const succeeds = ([program, ...args]: CommandLine): boolean =>
