@@ -69,7 +69,7 @@ Summary: ${description}
 License: Apache-2.0
 Group: System/Monitoring
 AutoReqProv: no
-Requires: systemd, glibc >= 2.28, libstdc++
+Requires: systemd, glibc >= 2.28, libstdc++.so.6${cpu === 'arm' ? '' : '()(64bit)'}
 
 %description
 It tells Prometheus what a machine draws, and which workloads used the energy.
