@@ -45,6 +45,9 @@ tests:
       - { series: 'powerexp_host_complete{instance="well"}', values: 1x70 }
       - { series: 'powerexp_host_info{instance="sick",estimated="true"}', values: 1x70 }
       - { series: 'powerexp_host_info{instance="well",estimated="false"}', values: 1x70 }
+      - { series: 'powerexp_host_info{instance="vm",estimated="true"}', values: 1x70 }
+      - { series: 'powerexp_host_info{instance="demoted",estimated="false"}', values: 1 1 stale }
+      - { series: 'powerexp_host_info{instance="demoted",estimated="true"}', values: _ _ 1x68 }
     alert_rule_test:
       - { alertname: PowerexpReaderDown, eval_time: 9m, exp_alerts: [] }
       - alertname: PowerexpDown
@@ -72,3 +75,5 @@ tests:
         exp_alerts:
           - exp_labels: { severity: info, instance: sick, estimated: 'true' }
             exp_annotations: { summary: 'The power of sick is modelled, not measured.' }
+          - exp_labels: { severity: info, instance: demoted, estimated: 'true' }
+            exp_annotations: { summary: 'The power of demoted is modelled, not measured.' }

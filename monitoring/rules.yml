@@ -50,8 +50,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: 'A part of the total of {{ $labels.instance }} has no fresh reading, so its energy is too low.'
+      # A VM has only ever had a model, and there is nothing to mend.
       - alert: PowerexpOnlyEstimated
-        expr: powerexp_host_info{estimated="true"}
+        expr: |
+          powerexp_host_info{estimated="true"} and on (job, instance)
+          (powerexp_reader_up == 0 or last_over_time(powerexp_host_info{estimated="false"}[1d]))
         for: 1h
         labels: { severity: info }
         annotations:

@@ -5,7 +5,7 @@ import { readText, ROOT, tree } from '../support/files.js';
 import { chip, liveRapl } from '../support/hardware.js';
 import { NASTY, nastyChips } from '../support/nasty.js';
 import { testWith } from '../support/needs.js';
-import { daemon } from '../support/powerexp.js';
+import { daemon, POWEREXP } from '../support/powerexp.js';
 import { exec, until } from '../support/processes.js';
 import { prometheus } from '../support/prometheus.js';
 
@@ -74,4 +74,23 @@ testWith('prometheus')('every query of both dashboards returns data', async () =
       await expect.poll(() => query(filled), { message: expr }).not.toEqual([]);
     }
   }
+});
+
+testWith('linux', 'prometheus')('on a healthy node or VM, the DaemonSet raises no alert', async () => {
+  const [{ args }] = parse(readText(ROOT, 'packaging/kubernetes/daemonset.yaml')).spec.template.spec.containers;
+  const rules = parse(readText(ROOT, 'monitoring/rules.yml'));
+  for (const rule of rules.groups.flatMap((group) => group.rules)) delete rule.for;
+  const alertsOn = async (sysfs, words) => {
+    const command = [...POWEREXP, ...words.map((word) => word.replace('=/host/', '=/'))];
+    const exporter = await daemon({ 'path.sysfs': sysfs }, { command });
+    await exporter.ready();
+    const query = await prometheus(exporter.url, {}, rules);
+    await until(async () => (await query('count_over_time(fleet:powerexp_host_power_watts:rate5m[1m])'))[0] > 2);
+    return query('ALERTS');
+  };
+  const server = await liveRapl(undefined, { more: { 'class/ipmi/ipmi0/dev': '240:0' } });
+  const withReaderDown = ['--readers=rapl,pmic'];
+  expect(
+    await Promise.all([alertsOn(server, args), alertsOn(tree({}), args), alertsOn(server, withReaderDown)]),
+  ).toEqual([[], [], [1]]);
 });
