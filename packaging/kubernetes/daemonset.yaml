@@ -1,4 +1,5 @@
-# Build the image from the Dockerfile, push it to your registry, and put its name below.
+---
+# Source: powerexp/templates/daemonset.yaml
 apiVersion: apps/v1
 kind: DaemonSet
 metadata:
@@ -25,7 +26,7 @@ spec:
         - operator: Exists
       containers:
         - name: powerexp
-          image: powerexp:0.1.0
+          image: "powerexp:0.1.0"
           args:
             - --addr=:9101
             - --path.sysfs=/host/sys
@@ -34,6 +35,7 @@ spec:
             - --workloads
             # The pod's own host name changes with every rollout. Relabel the node's name in Prometheus.
             - --no-hostname-label
+            - --skip-readers=ipmi,nvidia-smi,amd-smi,rocm-smi,pmic,msr,energy-model
           ports:
             - name: metrics
               containerPort: 9101
@@ -46,8 +48,11 @@ spec:
             periodSeconds: 30
             timeoutSeconds: 5
           resources:
-            requests: { cpu: 10m, memory: 96Mi }
-            limits: { memory: 256Mi }
+            limits:
+              memory: 256Mi
+            requests:
+              cpu: 10m
+              memory: 96Mi
           securityContext:
             # The RAPL counters belong to root. As their owner it needs no capability.
             runAsUser: 0
