@@ -1,11 +1,10 @@
-import { expect, onTestFinished, test } from 'vitest';
-import { spawnSync } from 'node:child_process';
+import { expect, test } from 'vitest';
 import { sparkline } from '../../src/outputs/watch-view.js';
-import { scratch } from '../support/files.js';
 import { dutyLoad, steadyHost } from '../support/hardware.js';
 import { testWith } from '../support/needs.js';
 import { daemon, flags, POWEREXP, powerexp } from '../support/powerexp.js';
-import { start, succeed } from '../support/processes.js';
+import { start } from '../support/processes.js';
+import { terminal } from '../support/terminal.js';
 
 const watch = (settings) => powerexp(['watch', ...flags({ interval: '100ms', count: 2, ...settings })]);
 
@@ -36,27 +35,15 @@ for (const [colour, key] of [
   [false, 'C-c'],
 ])
   testWith('tmux')(`a terminal is restored after ${key}, ${colour ? 'with colour' : 'under NO_COLOR'}`, async () => {
-    const tmux = ['tmux', '-u', '-f', '/dev/null', '-S', `${scratch()}/socket`];
-    onTestFinished(() => void spawnSync(tmux[0], [...tmux.slice(1), 'kill-server']));
     start([dutyLoad(0.3)]);
     const command = [...POWEREXP, 'watch', ...flags({ ...steadyHost(), interval: '200ms', 'cpu-idle-baseline': 10 })];
-    await succeed(
-      [
-        ...tmux,
-        'new-session',
-        '-d',
-        'sh',
-        '-c',
-        'echo before; "$@"; echo "status $?"; stty -a; sleep 60',
-        'sh',
-        ...command,
-      ],
+    const { tmux, screen } = await terminal(
+      ['sh', '-c', 'echo before; "$@"; echo "status $?"; stty -a; sleep 60', 'sh', ...command],
       { env: colour ? {} : { NO_COLOR: '1' } },
     );
-    const screen = () => succeed([...tmux, 'capture-pane', '-p', '-e']);
     await expect.poll(screen).toMatch(/Total +40.00 W +███[^]*WORKLOAD[^]*idle/);
     expect((await screen()).includes('\x1b[')).toBe(colour);
-    await succeed([...tmux, 'send-keys', key]);
+    await tmux('send-keys', key);
     await expect.poll(screen).toMatch(/^before\nstatus 0\n[^]* icanon/);
-    expect(await succeed([...tmux, 'display', '-p', '#{cursor_flag} #{alternate_on}'])).toBe('1 0\n');
+    expect(await tmux('display', '-p', '#{cursor_flag} #{alternate_on}')).toBe('1 0\n');
   });

@@ -10,6 +10,7 @@ import {
   countedSensors,
   daemon,
   detailsOf,
+  flags,
   NOBODY,
   publicCopy,
   read,
@@ -18,6 +19,7 @@ import {
 } from '../support/powerexp.js';
 import { sleep, until } from '../support/processes.js';
 import { standIn, tool } from '../support/stand-ins.js';
+import { terminal } from '../support/terminal.js';
 
 function parse(chunks) {
   const parser = new PowermetricsParser();
@@ -167,6 +169,36 @@ describe('the child', () => {
     ]);
     expect(sudo.calls()[0].args.slice(0, 3)).toEqual(['-n', child.path, '-f']);
   });
+
+  for (const words of [['watch'], ['--addr', '127.0.0.1:0']])
+    testWith(
+      'root',
+      'tmux',
+      'setpriv',
+    )(`${words[0]} writes nothing over sudo's prompt`, async () => {
+      const sudo = tool('sudo', {
+        '-v -p': { stderr: 'Password:', hang: true },
+        '-n': { stderr: 'sudo: a password is required', status: 1 },
+      });
+      chmodSync(`${sudo.path}.calls`, 0o666);
+      const settings = flags({ ...using(standIn('powermetrics')), 'path.sudo': sudo.path, interval: '100ms' });
+      const asNobody = ['setpriv', '--reuid=65534', '--regid=65534', '--clear-groups'];
+      const { screen } = await terminal([
+        'sh',
+        '-c',
+        '"$@"; sleep 60',
+        'sh',
+        ...asNobody,
+        ...publicCopy(),
+        ...words,
+        ...settings,
+      ]);
+      await expect.poll(screen).toContain('Password:');
+      await sleep(1);
+      expect((await screen()).trim()).toBe('Password:');
+      process.kill(sudo.calls(/^-v/)[0].pid);
+      await expect.poll(screen).toContain('powerexp service install');
+    });
 
   for (const signal of ['SIGTERM', 'SIGKILL'])
     asRoot(`a child that hears no signal does not outlive ${signal}`, async () => {
