@@ -11,7 +11,10 @@ import { parsePs } from '../src/platform/ps.js';
 import { parseSupply } from '../src/readers/battery/probe.js';
 import { Integrator } from '../src/readers/command/integrator.js';
 import { layoutOf } from '../src/readers/command/layout.js';
+import { parseCounter } from '../src/readers/cray/probe.js';
+import { lhmReadings } from '../src/readers/lhm/parse.js';
 import { parseModelFile } from '../src/readers/model/file.js';
+import { upsReadings } from '../src/readers/nut/probe.js';
 import { parsePowerFile } from '../src/readers/power-file/probe.js';
 import { consumedWatts, inputWatts, suppliesInPower } from '../src/readers/redfish/resources.js';
 import { loadCapture } from '../src/readers/replay.js';
@@ -100,6 +103,9 @@ const meter = (preset) => (text) => {
   );
 };
 
+const replayReadings = (reader, readings) =>
+  replayAtOnce({ reader, frames: [{ at: 1, readings }], periodSeconds: 1 }, SETTINGS, memoryLog());
+
 const CAPTURES = [
   'powermetrics/apple-silicon.txt',
   'powermetrics/intel.txt',
@@ -175,6 +181,17 @@ test.for([
     (text) => parseWallFile(text, 'file'),
   ],
   ['power log', readText(fixture('log-v1.csv')), (text) => parseLog(text, 'file')],
+  [
+    'LibreHardwareMonitor',
+    '{"Children":[{"Children":[{"Text":"i7","Children":[{"Text":"CPU Package","Type":"Power","SensorId":"/intelcpu/0/power/0","Value":"25,6 W"}]}]}]}',
+    (text) => replayReadings('lhm', lhmReadings(JSON.parse(text))),
+  ],
+  [
+    'a UPS',
+    'VAR ups ups.load "25"\nVAR ups ups.realpower.nominal "400"\n',
+    (text) => replayReadings('nut', upsReadings('ups', text.split('\n'))),
+  ],
+  ['a Cray counter', '411 W 1700000000123456 us', (text) => ({ watts: parseCounter(text, 'W') })],
   ['pmon', '# gpu pid type sm\n0 10 C 60\n', parsePmon],
   ['perf', '1200,,instructions,1,100.00\n900,,cycles,1,100.00\n', parsePerf],
 ])('mutations of %s give sound figures or a clear error', async ([, text, parse]) => {
