@@ -10,6 +10,8 @@ export type Lane = 'power' | 'read' | 'poll' | 'stream' | SlowPart;
 const MAX_DETAILS = 10_000;
 /** A sensor that fails now and then is one problem, not a new one each time. */
 const QUIET_PERIODS_TO_CLEAR = 2;
+/** A stream gives each sensor by itself, so after a pause a sound one's line comes before the faulty one's. */
+const QUIET_STREAM_SECONDS = 3;
 
 /** Sorts one reader's batches: power goes to the sink, faults to its health, and details are kept while fresh. */
 export class Intake {
@@ -45,7 +47,8 @@ export class Intake {
 
     const faultLane = lane === 'power' ? 'read' : lane;
     for (const fault of faults) this.health.noteFault(fault, faultLane, now);
-    if (lane !== 'power') this.health.clearFaults(faultLane, now - QUIET_PERIODS_TO_CLEAR * periodSeconds);
+    const quietSeconds = Math.max(QUIET_PERIODS_TO_CLEAR * periodSeconds, lane === 'stream' ? QUIET_STREAM_SECONDS : 0);
+    if (lane !== 'power') this.health.clearFaults(faultLane, now - quietSeconds);
 
     const [firstFault] = faults;
     // An empty answer is an answer, as from a ratio that needs two readings.
