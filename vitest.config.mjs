@@ -10,7 +10,11 @@ const tally = {
   },
 };
 
+/** A script that makes Node look like another system's, for the tests and for every program that they start. */
+const { PRELOAD } = process.env;
+
 const shared = {
+  execArgv: PRELOAD ? ['--require', PRELOAD] : [],
   setupFiles: 'test/support/seed.ts',
   // Files share their workers and loaded modules, which saves a fifth of the time.
   isolate: false,

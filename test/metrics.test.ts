@@ -8,6 +8,7 @@ import { present } from '../src/readers/reader.js';
 import { detail, part, power } from '../src/readers/reading.js';
 import { steadyHost } from './support/hardware.js';
 import { expectWithin, seededRandom } from './support/in-process.js';
+import { testWith } from './support/needs.js';
 import { daemon, parseMetrics } from './support/powerexp.js';
 import { residentMiB } from './support/processes.js';
 import { simulate } from './support/simulation.js';
@@ -54,7 +55,7 @@ test('counters equal the ledger to the last digit in both formats, and series co
   }
 });
 
-test('the daemon tells of its own process', async () => {
+testWith('linux')('the daemon tells of its own process', async () => {
   const exporter = await daemon(steadyHost());
   const { value } = await exporter.scrape();
   expect(value('process_cpu_seconds_total')).toBeGreaterThan(0.01);

@@ -9,7 +9,7 @@ import { testWith } from './support/needs.js';
 import { daemon } from './support/powerexp.js';
 import { exec, succeed } from './support/processes.js';
 
-testWith('genisoimage')("the app's layout, its installer and its disk image", async () => {
+testWith('rolldown', 'genisoimage')("the app's layout, its installer and its disk image", async () => {
   const out = scratch();
   const [, image] = (await succeed([process.execPath, `${ROOT}/scripts/app.mjs`, '--dmg', '--out', out]))
     .trim()

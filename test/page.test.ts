@@ -24,7 +24,7 @@ const painted = (page, colour) =>
     return count;
   }, colour);
 
-inChromium('the page shows the total, the chart, and a workload whose name is HTML', async () => {
+testWith('linux', 'chromium')('the page shows the total, the chart, and a workload whose name is HTML', async () => {
   const settings = steadyHost();
   const counter = `fs/cgroup/${HOSTILE}/cpu.stat`;
   tree({ 'fs/cgroup/cgroup.controllers': 'cpu', [counter]: 'usage_usec 0' }, settings['path.sysfs']);

@@ -3,6 +3,7 @@ import { saved } from '../support/files.js';
 import { dutyLoad, liveRapl } from '../support/hardware.js';
 import { expectWithin, near } from '../support/in-process.js';
 import { measure, twoZones } from '../support/measure.js';
+import { testWith } from '../support/needs.js';
 import { daemon } from '../support/powerexp.js';
 
 test('a 2 s command at a known power is measured within 2%', async () => {
@@ -36,7 +37,7 @@ test('--from uses a running exporter, whatever its interval', async () => {
   expectWithin(result.energy_joules, 60 * result.duration_seconds, 0.02);
 });
 
-test("the command's own share includes its children", async () => {
+testWith('linux')("the command's own share includes its children", async () => {
   const sysfs = await liveRapl([['intel-rapl:0', 'package-0', 10, 100]]);
   const { result } = await measure({ readers: 'rapl', 'path.sysfs': sysfs, 'cpu-idle-baseline': 10 }, [
     'sh',

@@ -11,7 +11,7 @@ import { testWith } from '../support/needs.js';
 import { daemon, flags, powerexp } from '../support/powerexp.js';
 import { sleep, succeed, until } from '../support/processes.js';
 
-testWith('python3')("the manual's mmap reader gets whole samples from the ring buffer", async () => {
+testWith('own-uid', 'python3')("the manual's mmap reader gets whole samples from the ring buffer", async () => {
   const path = `${scratch()}/ring`;
   const exporter = await daemon({ ...steadyHost(), interval: '20ms', 'ring-buffer': path });
   await expect.poll(() => exporter.value('host_energy_joules_total')).toBeGreaterThan(20);

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { utilisation } from '../../src/platform/cpu-times.js';
 import { parseCpuLine } from '../../src/platform/procfs/cpu.js';
 import { readText, tree } from '../support/files.js';
-import { testCorpus } from '../support/needs.js';
+import { testCorpus, testWith } from '../support/needs.js';
 import { daemon, detailsOf, read } from '../support/powerexp.js';
 
 testCorpus('proc', /./, async (path) => {
@@ -44,7 +44,7 @@ test('series go by cluster, and do not grow with cores', async () => {
   expect(report.details).toHaveLength(10);
 });
 
-test("this machine's utilisation and counts are exported", async () => {
+testWith('linux')("this machine's utilisation and counts are exported", async () => {
   const exporter = await daemon({ readers: 'cpu' });
   const switches = await exporter.value('cpu_context_switches_total');
   await expect.poll(() => exporter.value('cpu_context_switches_total')).toBeGreaterThan(switches);

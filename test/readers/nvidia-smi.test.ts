@@ -6,7 +6,7 @@ import { LineSplitter } from '../../src/system/lines.js';
 import { fixture, link, readText, replace, saved, savedForms, tree } from '../support/files.js';
 import { gpuUuid, nvidiaSmi } from '../support/gpus.js';
 import { chunksOf, near, replayed } from '../support/in-process.js';
-import { testCorpus } from '../support/needs.js';
+import { testCorpus, testWith } from '../support/needs.js';
 import { daemon, detailsOf, read } from '../support/powerexp.js';
 import { sleep } from '../support/processes.js';
 
@@ -114,7 +114,7 @@ describe('the child', () => {
     await expect.poll(smi.alive).toEqual([]);
   });
 
-  test('fields are discovered again once the driver is back', async () => {
+  testWith('linux')('fields are discovered again once the driver is back', async () => {
     const smi = nvidiaSmi(['[N/A]'], { 'power.draw.instant': 33 });
     smi.set({ failure: ['NVIDIA-SMI has failed because it could not communicate with the driver', 9] });
     const exporter = await daemon(smi.settings);

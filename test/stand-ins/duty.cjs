@@ -5,7 +5,7 @@ const CYCLE_MS = 40;
 const usedMs = () => (process.cpuUsage().user + process.cpuUsage().system) / 1000;
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
 // Newer Node versions replace the name that the kernel gave the process.
-writeFileSync('/proc/self/comm', require('node:path').basename(__filename));
+if (process.platform === 'linux') writeFileSync('/proc/self/comm', require('node:path').basename(__filename));
 if (config.cgroups) for (const group of config.cgroups) writeFileSync(`${group}/cgroup.procs`, String(process.pid));
 
 const [start, usedAtStart] = [performance.now(), usedMs()];

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { Database } from '../../src/store/database.js';
 import { browse } from '../support/browser.js';
 import { readText, saved, scratch } from '../support/files.js';
@@ -19,7 +19,7 @@ async function stop(exporter, signal = 'SIGTERM') {
   return exporter.done;
 }
 
-testWith('sqlite3')('history adds up over a stop and a kill, and sqlite3 reads it', async () => {
+testWith('libsql', 'sqlite3')('history adds up over a stop and a kill, and sqlite3 reads it', async () => {
   const settings = { ...steadyHost(), store: newPath(), 'price-per-kwh': 0.36 };
   const first = await daemon(settings);
   await expect.poll(() => first.value('host_energy_joules_total')).toBeGreaterThan(20);
@@ -44,7 +44,7 @@ testWith('sqlite3')('history adds up over a stop and a kill, and sqlite3 reads i
   expect([check, Number(joules)]).toEqual(['ok', near(written, 3)]);
 });
 
-test('a locked store costs one log line, and no joule once it is free', async () => {
+testWith('libsql')('a locked store costs one log line, and no joule once it is free', async () => {
   const store = newPath();
   const exporter = await daemon({ ...steadyHost(), store });
   const other = new Database(store, 5);
@@ -56,7 +56,7 @@ test('a locked store costs one log line, and no joule once it is free', async ()
   expect((await flush(exporter)).periods.total.energy_joules).toBeGreaterThan(10);
 });
 
-testWith('namespaces')('a full disk costs the history alone', async () => {
+testWith('libsql', 'namespaces')('a full disk costs the history alone', async () => {
   const folder = scratch();
   const script = 'mount -t tmpfs -o size=16k none "$0" && { cat /dev/zero >"$0/filler" 2>/dev/null; exec "$@"; }';
   const command = ['unshare', '-m', 'sh', '-c', script, folder, ...POWEREXP];
@@ -67,7 +67,7 @@ testWith('namespaces')('a full disk costs the history alone', async () => {
   expect(exporter.logged(/--store/)).toHaveLength(1);
 });
 
-test('a file that is not ours is never altered', async () => {
+testWith('libsql')('a file that is not ours is never altered', async () => {
   const foreign = newPath();
   new Database(foreign, 0).exec('CREATE TABLE mine (a)');
   for (const store of [foreign, saved('notes\n')]) {
@@ -81,7 +81,7 @@ test('a file that is not ours is never altered', async () => {
   }
 });
 
-testWith('git')('runs are kept with their name and commit, listed and compared', async () => {
+testWith('libsql', 'git')('runs are kept with their name and commit, listed and compared', async () => {
   const store = newPath();
   const cwd = scratch();
   await succeed(['git', 'init'], { cwd });
@@ -109,7 +109,7 @@ testWith('git')('runs are kept with their name and commit, listed and compared',
   });
 });
 
-testWith('chromium')('the page shows the store, and a name as text', async () => {
+testWith('libsql', 'chromium')('the page shows the store, and a name as text', async () => {
   const store = newPath();
   await powerexp(['measure', ...flags({ ...steadyHost(), store, name: '<b>bench</b>' }), '--', 'true']);
   const exporter = await daemon({ ...steadyHost(), store, 'price-per-kwh': 0.3 });
@@ -126,7 +126,7 @@ testWith('chromium')('with nothing measured the page gives the cause and the fix
   expect([await page.textContent('#connection'), await page.textContent('#totals')]).toEqual(['No reading', '']);
 });
 
-test('service install gives the store its place and its binding, in a plan of one screen', async () => {
+testWith('libsql')('service install gives the store its place and its binding, in a plan of one screen', async () => {
   const root = scratch();
   const args = ['service', 'install', '--manager', 'systemd', '--root', root, '--store'];
   expect((await powerexp([...args, '--dry-run'])).stdout.split('\n').length).toBeLessThan(24);

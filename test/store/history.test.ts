@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect } from 'vitest';
 import { historyCsv, renderHistory } from '../../src/outputs/history-table.js';
 import { Calendar } from '../../src/store/calendar.js';
 import { claimStore, Database, openToWrite } from '../../src/store/database.js';
@@ -10,7 +10,9 @@ import { reportOn } from '../../src/store/report.js';
 import { MIGRATIONS } from '../../src/store/schema.js';
 import { fixture, readText, scratch } from '../support/files.js';
 import { near } from '../support/in-process.js';
+import { testWith } from '../support/needs.js';
 
+const test = testWith('libsql');
 const PARIS = new Calendar('Europe/Paris');
 const at = (iso) => Date.parse(iso) / 1000;
 const newStore = () => openToWrite(claimStore(join(scratch(), 'history.db')), 0);
@@ -42,20 +44,21 @@ function record(database, from, steps, calendar = PARIS) {
 }
 const steady = (hours, watts = 100) => Array.from({ length: hours }, () => ({ watts, price: 0.3 }));
 
-test.each([
+for (const [from, hours] of [
   ['2026-03-27T23:00Z', 23],
   ['2026-10-23T22:00Z', 25],
-])('from %s, the day on which the clocks change has %i hours', (from, hours) => {
-  const database = newStore();
-  record(database, at(from), steady(48 + hours));
-  const until = at(from) + 3600 * (48 + hours);
-  expect(ask(database, 'day', { until }).rows.map((row) => row.energy_joules / 360_000)).toEqual([
-    near(24),
-    near(hours),
-    near(24),
-  ]);
-  expect(new Set(ask(database, 'hour', { until }).rows.map(({ start }) => start)).size).toBe(48 + hours);
-});
+])
+  test(`from ${from}, the day on which the clocks change has ${hours} hours`, () => {
+    const database = newStore();
+    record(database, at(from), steady(48 + hours));
+    const until = at(from) + 3600 * (48 + hours);
+    expect(ask(database, 'day', { until }).rows.map((row) => row.energy_joules / 360_000)).toEqual([
+      near(24),
+      near(hours),
+      near(24),
+    ]);
+    expect(new Set(ask(database, 'hour', { until }).rows.map(({ start }) => start)).size).toBe(48 + hours);
+  });
 
 test('time without a reading is a gap, and cost is at the price of its time', () => {
   const [database, from] = [newStore(), at('2026-06-01T10:00Z')];

@@ -1,5 +1,6 @@
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { test } from 'vitest';
 import { findProgram } from '../../src/platform/index.js';
@@ -7,11 +8,24 @@ import { readText, ROOT } from './files.js';
 
 export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');
 
-const inNamespace = (...command) => spawnSync('unshare', ['-m', ...command]).status === 0;
+const inNamespace = (...command) =>
+  process.platform === 'linux' && spawnSync('unshare', ['-m', ...command]).status === 0;
+
+function loads(name) {
+  try {
+    return Boolean(createRequire(import.meta.url)(name));
+  } catch {
+    return false;
+  }
+}
 
 /** What no package can give a machine. */
 const ABILITIES = {
   linux: () => process.platform === 'linux',
+  // Node that only pretends to be another system's has no prebuilt package of that system, and another user's id.
+  libsql: () => loads('libsql'),
+  rolldown: () => !process.env.PRELOAD,
+  'own-uid': () => statSync(`${ROOT}/dist`).uid === process.getuid?.(),
   root: () => process.getuid?.() === 0,
   namespaces: () => inNamespace('true'),
   tracefs: () => inNamespace('mount', '-t', 'tracefs', 'nodev', '/sys/kernel/tracing'),

@@ -5,9 +5,12 @@ import { onTestFinished } from 'vitest';
 
 export const sleep = (seconds) => delay(seconds * 1000);
 
-const cleanEnvironment = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(POWEREXP_|NODE_|VM_|SBC_|NO_COLOR)/.test(name)),
-);
+const cleanEnvironment = {
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(POWEREXP_|NODE_|VM_|SBC_|NO_COLOR)/.test(name)),
+  ),
+  NODE_OPTIONS: process.env.PRELOAD && `--require ${JSON.stringify(process.env.PRELOAD)}`,
+};
 
 /** Starts a program, gathers its output and, when the test ends, ends it. */
 export function start([program, ...args], { env = {}, input = undefined, ...options } = {}) {
