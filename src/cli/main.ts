@@ -23,6 +23,8 @@ function statusOf(error: unknown): number {
 async function main(args: string[]): Promise<void> {
   if (args[0] === '__helper') return void (await HELPERS[args[1] as HelperName]()).run(args.slice(2));
   widenThreadPool();
+  // Whoever read the messages has left, as `head` does, and there is nowhere to say so.
+  process.stderr.on('error', () => undefined);
   const run = (words: string[]): Promise<number> => runCommand(words).catch(statusOf);
   const status = await (args[0] === '__service'
     ? (await import('../platform/win32/service-host.js')).runAsService(args[1] ?? '', () => run(args.slice(2)))

@@ -70,7 +70,10 @@ async function commandOf(
     .description(name ? summary : 'Exports what this machine draws, and who used the energy, to Prometheus')
     .version(`powerexp ${VERSION} (commit ${COMMIT}, Node.js ${process.version})`)
     .exitOverride()
-    .configureOutput({ outputError: (text, write) => write(usageLine(text, runsCommand)) });
+    .configureOutput({
+      writeOut: (text) => void write(text).catch(() => undefined),
+      outputError: (text, complain) => complain(usageLine(text, runsCommand)),
+    });
   (await load()).define(command, exit);
   easeOptions(command);
   return command;
