@@ -4,14 +4,15 @@ import { expect, test } from 'vitest';
 import { wordsOf } from '../src/measure/sweep.js';
 import { textDecoder } from '../src/readers/command/rows.js';
 import { parseDuration } from '../src/settings/types.js';
+import { formatEnergy } from '../src/system/format.js';
 import { parseJson } from '../src/system/user-files.js';
 import { readYamlFile } from '../src/system/yaml-file.js';
 import { readText, ROOT, saved, scratch } from './support/files.js';
 import { steadyHost } from './support/hardware.js';
 import { settingsOf } from './support/in-process.js';
 import { testWith } from './support/needs.js';
-import { daemon, flags, powerexp } from './support/powerexp.js';
-import { exec, succeed } from './support/processes.js';
+import { daemon, flags, POWEREXP, powerexp } from './support/powerexp.js';
+import { exec, start, succeed } from './support/processes.js';
 
 test('durations add their parts', () => {
   fc.assert(
@@ -74,6 +75,26 @@ test('the help fits one screen, and its flags exist', async () => {
   expect(stdout.split('\n').length).toBeLessThanOrEqual(24);
   expect(stdout.split('\n').filter(({ length }) => length > 80)).toEqual([]);
   expect(stdout.match(/(?<=^ {2})--[\w-]+/gm).filter((flag) => !all.stdout.includes(flag))).toEqual([]);
+});
+
+test.each(['--help', 'calibrate --help', 'man', 'read --readers nonsense'])(
+  '%s survives a reader that has left',
+  async (words) => {
+    const { child, done } = start([...POWEREXP, ...words.split(' ')]);
+    const isMistake = words.includes('nonsense');
+    child[isMistake ? 'stderr' : 'stdout'].destroy();
+    expect(await done).toMatchObject({ status: isMistake ? 2 : 0, stderr: '' });
+  },
+);
+
+test('a column has one unit, and gives a crumb no digits', () => {
+  expect([7.2e6, 36_000, 36, 0].map((joules) => formatEnergy(joules, 7.2e6))).toEqual([
+    '2.00 kWh',
+    '0.010 kWh',
+    '<0.001 kWh',
+    '0.00 kWh',
+  ]);
+  expect(formatEnergy(0.0005)).toBe('0.000500 J');
 });
 
 testWith('bash')('bash completes commands, flags and choices', async () => {

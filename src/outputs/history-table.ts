@@ -26,6 +26,7 @@ export function renderHistory({ by, from, until, currency, rows: all, total }: H
   const largest = (value: (row: ReportRow) => number | null): number =>
     rows.reduce((most, row) => Math.max(most, value(row) ?? 0), 0);
   const [joules, grams] = [largest((row) => row.energy_joules), largest((row) => row.carbon_grams)];
+  const money = largest((row) => row.cost);
   const time = (iso = ''): string => iso.slice(0, 16).replace('T', ' ');
   const columns: (Column | false)[] = [
     by === 'run' && ['ID', ({ id }) => String(id)],
@@ -35,7 +36,7 @@ export function renderHistory({ by, from, until, currency, rows: all, total }: H
     by === 'run' && ['COMMIT', ({ git_commit }) => git_commit?.replace(/(?<=^\w{7})\w+/, '') ?? ''],
     by === 'run' && ['TIME', ({ duration_seconds }) => withUnit(duration_seconds, 's')],
     ['ENERGY', (row) => formatEnergy(row.energy_joules, joules)],
-    total.cost !== null && ['COST', ({ cost }) => withUnit(cost, currency ?? '')],
+    total.cost !== null && ['COST', ({ cost }) => withUnit(cost, currency ?? '', money)],
     total.carbon_grams !== null && ['CO2E', (row) => formatCarbon(row.carbon_grams, grams)],
     ['', (row) => `${formatBar((row.energy_joules ?? 0) / joules, BAR_CELLS)} ${noteOf(row)}`.trim()],
   ];

@@ -144,11 +144,12 @@ export class WatchScreen {
           `${'POWER'.padStart(10)}${isNarrow ? '  ' : `${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}`}WORKLOAD`,
         ),
       );
+    const mostJoules = Math.max(...workloads.slice(0, rows).map(({ energy_joules }) => energy_joules));
     for (const { kind, name, power_watts, energy_joules } of workloads.slice(0, rows)) {
       lines.push(
         paint(
           undefined,
-          `${withUnit(power_watts, 'W').padStart(10)}${isNarrow ? '  ' : `${formatEnergy(energy_joules).padStart(12)}  ${kind.padEnd(13)}`}${name}`,
+          `${withUnit(power_watts, 'W').padStart(10)}${isNarrow ? '  ' : `${formatEnergy(energy_joules, mostJoules).padStart(12)}  ${kind.padEnd(13)}`}${name}`,
         ),
       );
     }

@@ -7,19 +7,23 @@ export function formatNumber(value: number): string {
   return value.toFixed(size >= 1000 ? 0 : size >= 100 ? 1 : size >= 1 || size === 0 ? 2 : 3);
 }
 
-export function withUnit(value: number | null | undefined, unit: string): string {
-  return value === undefined || value === null ? '-' : `${formatNumber(value)} ${unit}`;
+/** `scale` is the largest figure of its column, beside which a crumb needs no digits. */
+export function withUnit(value: number | null | undefined, unit: string, scale = 0): string {
+  if (value === undefined || value === null) return '-';
+  return `${value > 0 && value < 0.001 && scale >= 0.1 ? '<0.001' : formatNumber(value)} ${unit}`;
 }
 
 /** Joules, watt-hours or kilowatt-hours. The unit is chosen by `scale`, so that a column's figures can be compared. */
 export function formatEnergy(joules: number | null | undefined, scale = joules ?? 0): string {
   const [unit, size] =
     scale >= 3.6e6 ? (['kWh', 3.6e6] as const) : scale >= 3600 ? (['Wh', 3600] as const) : (['J', 1] as const);
-  return withUnit(typeof joules === 'number' ? joules / size : joules, unit);
+  return withUnit(typeof joules === 'number' ? joules / size : joules, unit, scale / size);
 }
 
 export function formatCarbon(grams: number | null | undefined, scale = grams ?? 0): string {
-  return typeof grams === 'number' && scale >= 1000 ? withUnit(grams / 1000, 'kg') : withUnit(grams, 'g');
+  return typeof grams === 'number' && scale >= 1000
+    ? withUnit(grams / 1000, 'kg', scale / 1000)
+    : withUnit(grams, 'g', scale);
 }
 
 /** Energy, money and carbon in one line, as far as they are known. */
@@ -55,7 +59,7 @@ export function formatTable(rows: readonly (readonly string[])[]): string {
   const cells = rows.map((row) => row.map(printable));
   const columns = (cells[0] ?? []).map((_, index) => ({
     width: cells.reduce((widest, row) => Math.max(widest, row[index]?.length ?? 0), 0),
-    numeric: cells.slice(1).every((row) => /^(-|[+-]?\d[\d.e+-]*(%| \S+)?)?$/.test(row[index] ?? '')),
+    numeric: cells.slice(1).every((row) => /^(-|[<+-]?\d[\d.e+-]*(%| \S+)?)?$/.test(row[index] ?? '')),
   }));
   const line = (row: string[]): string =>
     columns

@@ -5,6 +5,7 @@ import { money } from './units.js';
 
 const REFRESH_MS = 60_000;
 const MOST_LABELS = 8;
+const LABEL_PIXELS_A_LETTER = 8;
 const RUNS_SHOWN = { bars: 40, rows: 8 };
 const VIEW_WORDS: Record<string, string> = {
   day: 'Today',
@@ -14,8 +15,14 @@ const VIEW_WORDS: Record<string, string> = {
 };
 
 const largest = (rows: readonly ReportRow[]): number => Math.max(0, ...rows.map((row) => row.energy_joules ?? 0));
-const costOf = ({ cost }: Pick<ReportRow, 'cost'>, { currency }: HistoryReport): string[] =>
-  cost !== null && currency ? [money(cost, currency)] : [];
+const costOf = ({ cost }: Pick<ReportRow, 'cost'>, { currency, total }: HistoryReport): string[] =>
+  cost === null || !currency
+    ? []
+    : [
+        cost > 0 && cost < Math.min(0.01, (total.cost ?? 0) / 100)
+          ? `<${money(0.01, currency)}`
+          : money(cost, currency),
+      ];
 
 /** Time that was not observed is hatched, so that it cannot pass for little use. */
 function showBars(
@@ -24,7 +31,9 @@ function showBars(
   report: HistoryReport,
   labelOf: (row: ReportRow) => string,
 ): void {
-  const [peak, stride] = [largest(rows), Math.ceil(rows.length / MOST_LABELS)];
+  const labelWidth = LABEL_PIXELS_A_LETTER * (1 + Math.max(0, ...rows.map((row) => labelOf(row).length)));
+  const fitting = Math.min(MOST_LABELS, Math.floor(byId(id).clientWidth / labelWidth) || MOST_LABELS);
+  const [peak, stride] = [largest(rows), Math.ceil(rows.length / fitting)];
   byId(id).dataset.peak = formatEnergy(peak);
   syncList(
     byId(id),
@@ -95,7 +104,7 @@ function show(view: string, { periods, workloads, runs }: PageReport): void {
     ].join(' '),
   );
   showBars('periods', periods.rows, periods, ({ name }) =>
-    name.slice(periods.by === 'hour' ? 11 : periods.by === 'day' ? 5 : 2),
+    name.slice(periods.by === 'hour' ? 11 : periods.by === 'day' ? 5 : 0),
   );
   fillTable(
     'top-workloads',
@@ -103,7 +112,10 @@ function show(view: string, { periods, workloads, runs }: PageReport): void {
       [row.name],
       [formatEnergy(row.energy_joules, largest(workloads.rows)), 'number'],
       [costOf(row, workloads).join(''), 'number'],
-      [row.carbon_grams === null ? '' : formatCarbon(row.carbon_grams), 'number muted'],
+      [
+        row.carbon_grams === null ? '' : formatCarbon(row.carbon_grams, workloads.rows[0]?.carbon_grams ?? 0),
+        'number muted',
+      ],
     ]),
   );
   showRuns(runs);
