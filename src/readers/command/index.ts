@@ -62,7 +62,8 @@ export default declareReader({
     covers: 'Any wattmeter or bench probe',
     needs: '`--command.argv`',
     trust: 'As good as the meter',
-    testedAgainst: 'Captures of nine rows (ACME, AEP, Monsoon); a gem5 excerpt; a 10 kHz stand-in',
+    testedAgainst:
+      'Captures of nine rows (ACME, AEP, Monsoon); a gem5 excerpt; a 10 kHz stand-in; a real kernel with an emulated serial meter',
   },
   load: () => import('./probe.js'),
 });

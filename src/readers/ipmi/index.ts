@@ -35,7 +35,8 @@ export default declareReader({
     covers: "A server's input, by DCMI, one sensor, or the sum of its supplies",
     needs: '`ipmitool` and `/dev/ipmi0`, or `--ipmi.host`',
     trust: 'Coarse, and lags by seconds to minutes',
-    testedAgainst: 'Real `ipmitool` with `ipmi_sim` (sensor); captures and a stand-in (DCMI)',
+    testedAgainst:
+      'Real `ipmitool` with `ipmi_sim`, and on a real kernel with an emulated BMC (sensor); captures and a stand-in (DCMI)',
   },
   load: () => import('./probe.js'),
 });
