@@ -1,5 +1,5 @@
 import { nodeExporter, requireSeries, SERVER, serverTree } from './machine.mjs';
-import { childrenOf, coreShare, memoryMB, percent, powerexp, report, serve, sum } from './support.mjs';
+import { childrenOf, coreShare, memoryMB, percent, powerexp, report, scratch, serve, sum } from './support.mjs';
 
 const EMPTY_SERVER = `require('node:http').createServer((_, response) => response.end()).listen(process.argv[1], '127.0.0.1')`;
 const withChildren = ({ pid }, field) => sum([pid, ...childrenOf(pid)].map((each) => memoryMB(each, field)));
@@ -9,10 +9,14 @@ export async function run() {
   const cases = [
     { name: 'scraped every 15 s', period: 15, sysfs, cpu: { most: 1.5 }, memory: { most: 1.4 } },
     { name: 'scraped every 5 s', period: 5, sysfs, cpu: { most: 1 }, memory: { most: 1.4 } },
+    { name: 'every 15 s, with --store', period: 15, sysfs, flags: ['--store', `${scratch()}/history.db`] },
   ];
   const empty = await serve((address) => [process.execPath, '-e', EMPTY_SERVER, address.split(':')[1]]);
   for (const each of cases)
-    Object.assign(each, { ours: await powerexp('--path.sysfs', each.sysfs), theirs: await nodeExporter(each.sysfs) });
+    Object.assign(each, {
+      ours: await powerexp('--path.sysfs', each.sysfs, ...(each.flags ?? [])),
+      theirs: await nodeExporter(each.sysfs),
+    });
   const [shares] = await Promise.all([
     Promise.all(
       cases.map(({ ours, theirs, period }) => Promise.all([coreShare(ours, period), coreShare(theirs, period)])),
