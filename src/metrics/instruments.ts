@@ -4,7 +4,7 @@ import type { Rows } from './collect.js';
 
 type Labels = Record<string, string>;
 
-/** One family as a prom-client `Gauge` or `Counter`, which is touched only where something has changed. */
+/** One family as a prom-client `Gauge` or `Counter`, which is touched only when something has changed. */
 class Instrument {
   readonly metric: Gauge | Counter;
   private rows: Rows | undefined;
@@ -31,16 +31,15 @@ class Instrument {
     const last = this.rows && hasSameSeries(this.rows, rows) ? this.rows.values : undefined;
     this.rows = rows;
     if (!last) this.labels = this.labelsOf(rows);
-    // A counter has no `set`, and adding differences would let rounding part it from the ledger.
-    const startsOver = !last || (metric instanceof Counter && rows.values.some((value, row) => value !== last[row]));
-    if (startsOver) metric.reset();
+    else if (rows.values.every((value, row) => value === last[row])) return;
+    // A counter has no `set`, and adding differences would let rounding part it from the ledger. A gauge's `set` sorts
+    // its labels each time, and its `inc` does not.
+    metric.reset();
     // A metric without labels is reset to 0, which is not the same as absent.
     if (rows.values.length === 0) metric.remove({});
+    const least = metric instanceof Counter ? 0 : -Infinity;
     this.labels.forEach((labels, row) => {
-      const value = rows.values[row] ?? 0;
-      if (labels === REPEATED || (!startsOver && value === last[row])) return;
-      if (metric instanceof Counter) metric.inc(labels, Math.max(0, value));
-      else metric.set(labels, value);
+      if (labels !== REPEATED) metric.inc(labels, Math.max(least, rows.values[row] ?? 0));
     });
   }
 
