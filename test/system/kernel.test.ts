@@ -103,7 +103,9 @@ check('doctor tells an ordinary user what the service sees', async () => {
 });
 
 check('a slow, busy machine is no stuck sensor', async () => {
-  const output = await sh('for hog in {1..8}; do timeout 300 yes >/dev/null & done; powerexp doctor --readers rapl,hwmon; kill $(jobs -p)');
+  const output = await sh(
+    'for hog in {1..8}; do timeout 300 yes >/dev/null & done; powerexp doctor --readers rapl,hwmon; kill $(jobs -p)',
+  );
   expect(output).toMatch(/^(?![^]*has not returned)[^]*Host total: 180\.0+ W/);
 });
 
