@@ -37,7 +37,7 @@ export default defineConfig({
       project('together', 0, {
         include: ['test/**/*.test.ts'],
         exclude: ['**/*.alone.test.ts', 'test/system/**'],
-        maxWorkers: 5,
+        maxWorkers: 6,
       }),
       // These compare with the CPU time of the whole machine.
       project('alone', 1, { include: ['test/**/*.alone.test.ts'], fileParallelism: false }),

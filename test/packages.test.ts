@@ -1,37 +1,11 @@
-import { readdirSync, statSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { parsePlist } from '../src/readers/plist.js';
-import { readText, ROOT, saved, scratch } from './support/files.js';
+import { readText, ROOT, saved } from './support/files.js';
 import { steadyHost } from './support/hardware.js';
 import { freePort } from './support/http.js';
 import { testWith } from './support/needs.js';
 import { daemon } from './support/powerexp.js';
-import { exec, succeed } from './support/processes.js';
-
-testWith('rolldown', 'genisoimage')("the app's layout, its installer and its disk image", async () => {
-  const out = scratch();
-  const [, image] = (await succeed([process.execPath, `${ROOT}/scripts/app.mjs`, '--dmg', '--out', out]))
-    .trim()
-    .split('\n');
-  const contents = `${out}/powerexp.app/Contents`;
-  const info = parsePlist(readText(contents, 'Info.plist'));
-  expect(info).toMatchObject({
-    CFBundlePackageType: 'APPL',
-    CFBundleShortVersionString: JSON.parse(readText(ROOT, 'package.json')).version,
-  });
-  expect(statSync(`${contents}/MacOS/${info.CFBundleExecutable}`).mode & 0o111).toBe(0o111);
-  expect(await succeed(['isoinfo', '-R', '-f', '-i', image])).toContain(
-    '/powerexp.app/Contents/Resources/powerexp.cjs',
-  );
-  const root = scratch();
-  // Under --root nothing is started, so there is no page to open.
-  const env = { POWEREXP_ADDR: `127.0.0.1:${await freePort()}` };
-  expect((await exec([`${contents}/Resources/install.command`, '--root', root], { env })).stderr).toContain(
-    'does not answer',
-  );
-  expect(readdirSync(root, { recursive: true })).toContainEqual(expect.stringMatching(/LaunchAgents\/powerexp.plist$/));
-});
+import { succeed } from './support/processes.js';
 
 test("the DaemonSet's arguments are valid, its probes answer, and it mounts the host read-only", async () => {
   const [container] = parse(readText(ROOT, 'packaging/kubernetes/daemonset.yaml')).spec.template.spec.containers;

@@ -24,7 +24,6 @@ const ABILITIES = {
   linux: () => process.platform === 'linux',
   // Node that only pretends to be another system's has no prebuilt package of that system, and another user's id.
   libsql: () => loads('libsql'),
-  rolldown: () => !process.env.PRELOAD,
   'own-uid': () => statSync(`${ROOT}/dist`).uid === process.getuid?.(),
   root: () => process.getuid?.() === 0,
   namespaces: () => inNamespace('true'),
