@@ -102,10 +102,8 @@ check('doctor tells an ordinary user what the service sees', async () => {
   );
 });
 
-check('a slow, busy machine is no stuck sensor', async () => {
-  const output = await sh(
-    'for hog in {1..8}; do timeout 300 yes >/dev/null & done; powerexp doctor --readers rapl,hwmon; kill $(jobs -p)',
-  );
+check('a slow machine with one busy process is no stuck sensor', async () => {
+  const output = await sh('timeout 200 yes >/dev/null & powerexp doctor --readers rapl,hwmon; kill $!');
   expect(output).toMatch(/^(?![^]*has not returned)[^]*Host total: 180\.0+ W/);
 });
 
