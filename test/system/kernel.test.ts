@@ -1,8 +1,8 @@
-import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect } from 'vitest';
+import { dist } from '../support/dist.js';
 import { readText, ROOT } from '../support/files.js';
 import { expectWithin } from '../support/in-process.js';
 import { bootGuest, buildImage, hasRelease, releasedDeb } from '../support/lab.js';
@@ -50,8 +50,7 @@ const temperatures = ({ details }) => details.filter(({ quantity }) => quantity 
 const workload = (report, wanted) => report.workloads.find(({ name }) => name === wanted);
 
 check('an install of the released version upgrades to a drop-in', async () => {
-  const built = () => execFileSync(process.execPath, [`${ROOT}/scripts/dist.mjs`, release], { encoding: 'utf8' });
-  const [executable, deb] = triesRelease ? [join(releasedDeb(), '../powerexp'), releasedDeb()] : built().split('\n');
+  const [executable, deb] = triesRelease ? [join(releasedDeb(), '../powerexp'), releasedDeb()] : await dist(release);
   if (!hasRelease()) console.log('Skipped the upgrade: this checkout lacks the released commit.');
   guest = await bootGuest({
     'new.deb': deb,

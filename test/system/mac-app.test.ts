@@ -1,6 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { expect } from 'vitest';
 import { parsePlist } from '../../src/readers/plist.js';
+import { REGISTRY_ENV } from '../support/dist.js';
 import { readText, ROOT, scratch } from '../support/files.js';
 import { freePort } from '../support/http.js';
 import { testWith } from '../support/needs.js';
@@ -10,7 +11,7 @@ testWith('genisoimage')("the app's layout, its installer and its disk image", as
   const out = scratch();
   const [, image] = (
     await succeed([process.execPath, `${ROOT}/scripts/app.mjs`, '--dmg', '--out', out], {
-      env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
+      env: REGISTRY_ENV,
     })
   )
     .trim()

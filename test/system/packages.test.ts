@@ -1,6 +1,7 @@
 import { cpSync, existsSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { dist, REGISTRY_ENV } from '../support/dist.js';
 import { readText, ROOT, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { near } from '../support/in-process.js';
@@ -21,7 +22,7 @@ async function installFrom(source, ...how) {
   const prefix = scratch();
   await succeed(['npm', 'install', ...how, '--prefix', prefix, '--prefer-offline', '--no-audit', '--no-fund', source], {
     cwd: prefix,
-    env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
+    env: REGISTRY_ENV,
   });
   return [`${prefix}/${how.includes('--global') ? 'bin' : 'node_modules/.bin'}/powerexp`];
 }
@@ -42,7 +43,7 @@ test('the library works from the tarball, by import and by require, with types',
     ],
     {
       cwd,
-      env: { NODE_EXTRA_CA_CERTS: process.env.NODE_EXTRA_CA_CERTS },
+      env: REGISTRY_ENV,
     },
   );
   cpSync(`${ROOT}/test/stand-ins/library-user.mts`, `${cwd}/user.mts`);
@@ -95,7 +96,7 @@ testWith('namespaces', 'dpkg-deb', 'systemd-analyze')(
   { timeout: SLOW },
   async () => {
     const release = scratch();
-    const [, deb] = (await succeed([process.execPath, `${ROOT}/scripts/dist.mjs`, release])).trim().split('\n');
+    const [, deb] = await dist(release);
     const box = await sandbox();
     await box.succeed('dpkg', '--install', deb);
     await box.succeed('systemd-analyze', 'verify', 'powerexp.service');

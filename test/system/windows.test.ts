@@ -3,6 +3,7 @@ import { closeSync, existsSync, mkdtempSync, openSync, readFileSync, rmSync, wri
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, expect } from 'vitest';
+import { dist } from '../support/dist.js';
 import { readText, ROOT } from '../support/files.js';
 import { freePort } from '../support/http.js';
 import { expectWithin, near } from '../support/in-process.js';
@@ -79,13 +80,11 @@ function installMeters() {
   expect(wine('sc', 'query', 'emi').stdout).toContain('RUNNING');
 }
 
-check('with no meter, the executable gives a labelled estimate and advice for Windows', () => {
+check('with no meter, the executable gives a labelled estimate and advice for Windows', async () => {
   spawnSync('wineserver', ['-p'], { env, stdio: 'ignore' });
   wine('wineboot', '-i');
   wine('winecfg', '-v', 'win10');
-  execFileSync(process.execPath, [`${ROOT}/scripts/dist.mjs`, `${drive}/app`, '--target', 'win32-x64'], {
-    stdio: 'pipe',
-  });
+  await dist(`${drive}/app`, '--target', 'win32-x64');
   const { stdout, stderr } = windows('read', '--format', 'json');
   expect([stderr, JSON.parse(stdout).host]).toMatchObject(['', { estimated: true, power_watts: expect.any(Number) }]);
   // It is the program's own clock, and says that no reader was waited for.
