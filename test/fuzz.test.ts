@@ -96,15 +96,11 @@ const meter = (preset) => (text) => {
   const layout = layoutOf(settings);
   const [decoder, integrator] = [layout.decoder(), new Integrator(layout, settings, 'meter')];
   for (const row of [...decoder.push(text), ...decoder.end()]) integrator.add(row, decoder.names());
-  return replayAtOnce(
-    { reader: 'command', frames: [{ at: 1, readings: integrator.flush(1) }], periodSeconds: 1 },
-    settings,
-    memoryLog(),
-  );
+  return replayReadings('command', integrator.flush(1), settings);
 };
 
-const replayReadings = (reader, readings) =>
-  replayAtOnce({ reader, frames: [{ at: 1, readings }], periodSeconds: 1 }, SETTINGS, memoryLog());
+const replayReadings = (reader, readings, settings = SETTINGS) =>
+  replayAtOnce({ reader, frames: [{ at: 1, readings }], periodSeconds: 1 }, settings, memoryLog());
 
 const CAPTURES = [
   'powermetrics/apple-silicon.txt',
