@@ -144,8 +144,9 @@ export class WatchScreen {
           `${'POWER'.padStart(10)}${isNarrow ? '  ' : `${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}`}WORKLOAD`,
         ),
       );
-    const mostJoules = Math.max(...workloads.slice(0, rows).map(({ energy_joules }) => energy_joules));
-    for (const { kind, name, power_watts, energy_joules } of workloads.slice(0, rows)) {
+    const listed = workloads.slice(0, rows);
+    const mostJoules = Math.max(...listed.map(({ energy_joules }) => energy_joules));
+    for (const { kind, name, power_watts, energy_joules } of listed) {
       lines.push(
         paint(
           undefined,

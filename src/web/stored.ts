@@ -15,14 +15,12 @@ const VIEW_WORDS: Record<string, string> = {
 };
 
 const largest = (rows: readonly ReportRow[]): number => Math.max(0, ...rows.map((row) => row.energy_joules ?? 0));
-const costOf = ({ cost }: Pick<ReportRow, 'cost'>, { currency, total }: HistoryReport): string[] =>
-  cost === null || !currency
-    ? []
-    : [
-        cost > 0 && cost < Math.min(0.01, (total.cost ?? 0) / 100)
-          ? `<${money(0.01, currency)}`
-          : money(cost, currency),
-      ];
+
+function costOf({ cost }: Pick<ReportRow, 'cost'>, { currency, total }: HistoryReport): string[] {
+  if (cost === null || !currency) return [];
+  const isCrumb = cost > 0 && cost < Math.min(0.01, (total.cost ?? 0) / 100);
+  return [isCrumb ? `<${money(0.01, currency)}` : money(cost, currency)];
+}
 
 /** Time that was not observed is hatched, so that it cannot pass for little use. */
 function showBars(
