@@ -33,6 +33,26 @@ export async function within(seconds: number, work: Promise<unknown>): Promise<v
   await Promise.race([work, sleep(seconds, done.signal)]).finally(() => done.abort());
 }
 
+const WAIT_STEPS = 8;
+
+function afterSeconds(seconds: number, callback: () => void): () => void {
+  const timer = setTimeout(callback, seconds * 1000);
+  return () => clearTimeout(timer);
+}
+
+/**
+ * A time limit for an answer. It is counted in steps, so that time in which this process did not run, and so could
+ * neither ask nor listen, costs one step however long it was. Returns the function that cancels it.
+ */
+export function afterWaiting(seconds: number, callback: () => void, after: Clock['after'] = afterSeconds): () => void {
+  let cancel: () => void;
+  const step = (left: number): void => {
+    cancel = after(seconds / WAIT_STEPS, left > 1 ? () => step(left - 1) : callback);
+  };
+  step(WAIT_STEPS);
+  return () => cancel();
+}
+
 /** `detectSleep` is the platform's. */
 export function systemClock(detectSleep: (lateSeconds: number) => boolean): Clock {
   const timers = new Set<{ dueAt: number }>();

@@ -1,5 +1,6 @@
 import { request as plainRequest, type Agent, type IncomingHttpHeaders } from 'node:http';
 import { request as secureRequest } from 'node:https';
+import { afterWaiting } from './clock.js';
 import { formatBytes } from './text.js';
 
 const BODY_LIMIT = 4 * 2 ** 20;
@@ -26,7 +27,7 @@ export function httpRequest(
   url: URL,
   { headers, body, ca, insecure, agent, signal, timeoutSeconds }: HttpRequest,
 ): Promise<HttpResponse> {
-  let timer: NodeJS.Timeout | undefined;
+  let cancelLimit: (() => void) | undefined;
   return new Promise<HttpResponse>((resolve, reject) => {
     const options = {
       method: body === undefined ? 'GET' : 'POST',
@@ -56,9 +57,9 @@ export function httpRequest(
       reject(new Error(reason));
       request.destroy();
     };
-    timer = setTimeout(() => abandon(`no answer within ${timeoutSeconds} s`), timeoutSeconds * 1000);
+    cancelLimit = afterWaiting(timeoutSeconds, () => abandon(`no answer within ${timeoutSeconds} s`));
     request.on('error', reject).end(body);
-  }).finally(() => clearTimeout(timer));
+  }).finally(() => cancelLimit?.());
 }
 
 export function basicAuthorization(username: string, password: string): string {
