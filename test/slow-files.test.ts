@@ -3,7 +3,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { SlowChip } from '../src/system/slow-chip.js';
 import { SlowFiles } from '../src/system/slow-files.js';
 import { replace, tree } from './support/files.js';
-import { sleep, succeed } from './support/processes.js';
+import { sleep, succeed, until } from './support/processes.js';
 
 /** Files of which those named `stuck…` are pipes. `later` moves the clock on. */
 async function chipOf(names, threads = 4) {
@@ -44,9 +44,9 @@ test('a slow read is not a stuck one; a stuck one costs only its own file, and i
   const { open, rounds, note, later, unstick } = await chipOf(['stuck', 'b']);
   const first = open();
   first.ask(note);
-  later(2.9);
+  later(1.8);
   first.ask(note);
-  await sleep(0.05);
+  await sleep(1.2);
   expect(rounds).toEqual([]);
   later(0.2);
   first.ask(note);
@@ -65,10 +65,7 @@ test('a slow read is not a stuck one; a stuck one costs only its own file, and i
 test('one chip cannot take every thread', async () => {
   const { open, rounds, note, later } = await chipOf(['stuck1', 'stuck2', 'stuck3', 'stuck4']);
   const own = open();
-  for (let round = 0; round < 3; round++) {
-    own.ask(note);
-    later(5);
-  }
+  await until(() => rounds.length > 0 || (own.ask(note), later(5), false));
   expect([rounds, callsInFlight()]).toEqual([['STUCK STUCK STUCK STUCK'], 2]);
   own.close();
 });

@@ -22,12 +22,12 @@ export class SlowChip {
   }
 
   /**
-   * Starts a round, and calls back at its end. While one is under way a call only looks whether it is stuck, so that
+   * Starts a round, and calls back at its end. While one is under way a call only looks whether it is late, so that
    * no timer is needed: each would be a wake-up.
    */
   ask(done: (results: FileResults) => void): void {
     if (!this.round) this.advance((this.round = { results: new Map(), done }));
-    else if (this.files.isStuck(this.paths[this.round.results.size] ?? '')) this.advance(this.round);
+    else this.files.watchIfLate(this.paths[this.round.results.size] ?? '');
   }
 
   close(): void {
@@ -44,7 +44,7 @@ export class SlowChip {
       if (!isBlocked && !files.isStuck(path)) {
         return files.read(path, (result) => {
           if (this.round !== round || results.has(path)) return;
-          results.set(path, result);
+          if (!files.isStuck(path)) results.set(path, result);
           this.advance(round);
         });
       }

@@ -1,5 +1,5 @@
-import { closeSync, open, read } from 'node:fs';
-import { monotonicSeconds } from './clock.js';
+import { access, closeSync, open, read } from 'node:fs';
+import { afterWaiting, monotonicSeconds } from './clock.js';
 import { isKernelFile, isUnlinked } from './files.js';
 import { threadsForSensors } from './thread-pool.js';
 import { getOrCreate } from './values.js';
@@ -9,16 +9,24 @@ export type FileResult = { readonly text: string } | { readonly code: string };
 export type FileResults = ReadonlyMap<string, FileResult>;
 
 export const STUCK = 'STUCK';
-/** A read that takes this long is stuck. Waiting behind other reads does not count. */
-const STUCK_SECONDS = 3;
+/** A read that takes this long is watched. Waiting behind other reads does not count. */
+const LATE_SECONDS = 1.9;
+/** It is stuck if it then stays away this long, while the pool and this thread are both seen to run. */
+const WATCH_SECONDS = 1;
 const ATTRIBUTE_LIMIT = 4096;
+
+/** A system call in flight. */
+interface Call {
+  readonly at: number;
+  state: 'sent' | 'watched' | 'stuck';
+  stopWatching?: () => void;
+}
 
 interface SlowFile {
   descriptor: number | undefined;
   isReplaceable: boolean;
   isReleased: boolean;
-  /** When the system call in flight began. */
-  calledAt: number | undefined;
+  call: Call | undefined;
   /** Who wants the answer of the read that is in flight, or waits for a thread. */
   onAnswer: ((result: FileResult) => void) | undefined;
 }
@@ -40,13 +48,13 @@ export class SlowFiles {
     return this.inFlight < this.threads / 2;
   }
 
-  /** If the file is being read already, the caller takes that read over. */
+  /** If the file is being read already, the caller takes that read over. A read found stuck is answered with `STUCK`. */
   read(path: string, done: (result: FileResult) => void): void {
     const file = getOrCreate(this.files, path, () => ({
       descriptor: undefined,
       isReplaceable: false,
       isReleased: false,
-      calledAt: undefined,
+      call: undefined,
       onAnswer: undefined,
     }));
     const isAsked = file.onAnswer !== undefined;
@@ -58,7 +66,23 @@ export class SlowFiles {
   }
 
   isStuck(path: string): boolean {
-    return monotonicSeconds() - (this.files.get(path)?.calledAt ?? Infinity) >= STUCK_SECONDS;
+    return this.files.get(path)?.call?.state === 'stuck';
+  }
+
+  /** Lateness alone proves nothing: on a machine short of CPU the answer may be waiting for us. */
+  watchIfLate(path: string): void {
+    const file = this.files.get(path);
+    const call = file?.call;
+    if (!file || call?.state !== 'sent' || monotonicSeconds() - call.at < LATE_SECONDS) return;
+    call.state = 'watched';
+    // The pool takes calls in order, so once this empty one is back the read has had a thread.
+    access('', () => {
+      if (file.call !== call) return;
+      call.stopWatching = afterWaiting(WATCH_SECONDS, () => {
+        call.state = 'stuck';
+        file.onAnswer?.({ code: STUCK });
+      });
+    });
   }
 
   /** Closes the file, once its read has returned. */
@@ -77,7 +101,8 @@ export class SlowFiles {
     this.fetch(path, file, (result) => {
       const { onAnswer } = file;
       this.inFlight--;
-      file.onAnswer = file.calledAt = undefined;
+      file.call?.stopWatching?.();
+      file.onAnswer = file.call = undefined;
       if ('code' in result) this.shut(file);
       this.waitingForThread.shift()?.();
       if (file.isReleased) this.release(path);
@@ -86,7 +111,8 @@ export class SlowFiles {
   }
 
   private fetch(path: string, file: SlowFile, done: (result: FileResult) => void): void {
-    file.calledAt = monotonicSeconds();
+    file.call?.stopWatching?.();
+    file.call = { at: monotonicSeconds(), state: 'sent' };
     if (file.descriptor === undefined) {
       return open(path, 'r', (error, descriptor) => {
         if (error) return done({ code: error.code ?? 'EIO' });
