@@ -1,7 +1,7 @@
 import { ReadError, type NamedReader, type Source } from '../readers/reader.js';
 import type { Problem, Reading } from '../readers/reading.js';
 import { Backoff } from '../system/backoff.js';
-import type { Clock } from '../system/clock.js';
+import { afterWaiting, type Clock } from '../system/clock.js';
 import { describeError, isDenied } from '../system/errors.js';
 import { LineTooLong } from '../system/lines.js';
 import type { Log } from '../system/log.js';
@@ -27,9 +27,19 @@ export interface Schedule {
 
 const PROBE_TIMEOUT_SECONDS = 120;
 const POLL_TIMEOUT_SECONDS = 10;
+/** What work gets past its deadline, since its answer may have been waiting for this process to run. */
+const GRACE_SECONDS = 1;
 const SHORTEST_QUIET_SECONDS = 5;
 /** A run this long resets the back-off. */
 const HEALTHY_SECONDS = 10;
+
+interface Work {
+  readonly done: Promise<void>;
+  readonly abort: AbortController;
+  readonly timeoutSeconds: number;
+  deadline: number;
+  endGrace?: () => void;
+}
 
 function problemOf(error: unknown): Problem {
   if (error instanceof ReadError) return error;
@@ -46,14 +56,7 @@ export class Supervisor {
   private readonly backoff: Backoff;
   private source: Source | undefined;
   /** The probe, poll or stream in flight. Nothing new starts until it has settled, even after it is aborted. */
-  private work:
-    | {
-        readonly done: Promise<void>;
-        readonly abort: AbortController;
-        readonly timeoutSeconds: number;
-        deadline: number;
-      }
-    | undefined;
+  private work: Work | undefined;
   private chips: ChipSchedule | undefined;
   private wantsProbe = false;
   private cancelRetry: (() => void) | undefined;
@@ -113,11 +116,7 @@ export class Supervisor {
   tick(now: number): void {
     const { source, work } = this;
     if (work && now > work.deadline && !work.abort.signal.aborted) {
-      this.fail('failing', {
-        reason: 'timeout',
-        message: 'no reading came in time',
-        fix: 'it is started again once the stuck read or program has ended',
-      });
+      this.failUnlessHeard(work);
     } else if (source) {
       const workedSeconds = this.health.state === 'working' ? this.answeredAt - this.openedAt : 0;
       if (workedSeconds >= Math.min(HEALTHY_SECONDS, Math.max(1, 3 * this.schedule.rate()))) this.health.recovered();
@@ -147,6 +146,21 @@ export class Supervisor {
     this.cancelRetry?.();
     this.close();
     await this.work?.done;
+  }
+
+  private failUnlessHeard(work: Work): void {
+    const { clock } = this.schedule;
+    const judge = (): void => {
+      work.endGrace = undefined;
+      if (clock.now() <= work.deadline || work.abort.signal.aborted) return;
+      this.fail('failing', {
+        reason: 'timeout',
+        message: 'no reading came in time',
+        fix: 'it is started again once the stuck read or program has ended',
+      });
+      this.schedule.changed();
+    };
+    work.endGrace ??= afterWaiting(GRACE_SECONDS, judge, (seconds, callback) => clock.after(seconds, callback));
   }
 
   private advance(): void {
@@ -232,6 +246,7 @@ export class Supervisor {
   private run(timeoutSeconds: number, task: (signal: AbortSignal) => Promise<void>): void {
     const abort = new AbortController();
     const finish = (): void => {
+      this.work?.endGrace?.();
       this.work = undefined;
       this.advance();
       this.schedule.changed();
@@ -261,6 +276,7 @@ export class Supervisor {
   }
 
   private close(): void {
+    this.work?.endGrace?.();
     this.work?.abort.abort();
     this.chips?.close();
     this.chips = undefined;
