@@ -26,6 +26,7 @@ export interface Session {
 /** A Mac's child ends only at its next write, up to five seconds later. */
 const CLOSE_SECONDS = 6;
 const FIRST_READING_SECONDS = 65;
+const MOST_WINDOWS = 3;
 /** Sensors that can still get a figure by waiting. */
 const AWAITED = new Set<SensorVerdict>(['counted', 'spare', 'inside', 'unknown']);
 
@@ -88,7 +89,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
   };
 }
 
-/** Waits until every reader has given its first answer, good or bad. */
+/** Waits until every reader has an answer that holds, good or bad. */
 export async function settled({ monitor }: Session, limitSeconds: number, stop?: AbortSignal): Promise<void> {
   const deadline = monotonicSeconds() + limitSeconds;
   for (let pause = 0; !monitor.sampler.isSettled() && monotonicSeconds() < deadline && !stop?.aborted; pause = 0.02)
@@ -106,10 +107,12 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
     sensors.every(({ watts, verdict }) => watts !== undefined || !AWAITED.has(verdict));
   // A little over, so that the sampler's own tick comes first.
   await sleep(startedAt + 1.05 * window - monotonicSeconds(), stop);
-  for (let attempt = 0; attempt < 3; attempt++) {
+  for (let attempt = 1; ; attempt++) {
+    // On a machine short of CPU, figures can run out during any wait.
+    await settled(session, startedAt + FIRST_READING_SECONDS - monotonicSeconds(), stop);
     monitor.sampler.refresh(0);
-    if (attempt === 2 || hasWindow(monitor.snapshot())) break;
+    const snapshot = monitor.snapshot();
+    if (attempt === MOST_WINDOWS || (hasWindow(snapshot) && monitor.sampler.isSettled())) return snapshot;
     await sleep(window, stop);
   }
-  return monitor.snapshot();
 }

@@ -19,6 +19,8 @@ export class Intake {
   /** A stream gives its details piece by piece. The other lanes replace all of theirs each time. */
   private readonly streamDetails = new Map<string, { detail: Detail; until: number }>();
   private readonly laneDetails = new Map<Lane, { details: Detail[]; until: number }>();
+  /** Until when the power figures of each lane that cannot be read at will are good. */
+  private readonly powerUntil = new Map<Lane, number>();
   private readonly lanesWithValues = new Set<Lane>();
 
   constructor(
@@ -40,6 +42,9 @@ export class Intake {
     }
     const refused = powers.length > 0 ? this.sink.record(this.name, powers, now, periodSeconds) : [];
     faults.push(...refused);
+    if (powers.length > 0 && lane !== 'read' && lane !== 'power')
+      this.powerUntil.set(lane, now + lifetimeOf(periodSeconds));
+    else if (lane !== 'stream') this.powerUntil.delete(lane);
 
     if (lane === 'read') this.readDetails = details;
     else if (lane === 'stream') this.keep(details, now + lifetimeOf(periodSeconds));
@@ -66,6 +71,11 @@ export class Intake {
     }
   }
 
+  /** Whether power figures have run out with neither new ones nor a failure, as after a stall. */
+  hasLapsed(now: number): boolean {
+    return [...this.powerUntil.values()].some((until) => until < now);
+  }
+
   details(now: number): Detail[] {
     const details = [...this.readDetails];
     for (const kept of this.laneDetails.values()) if (kept.until >= now) details.push(...kept.details);
@@ -81,6 +91,7 @@ export class Intake {
     for (const lane of this.laneDetails.keys()) {
       if (typeof lane === 'string') continue;
       this.laneDetails.delete(lane);
+      this.powerUntil.delete(lane);
       this.lanesWithValues.delete(lane);
       this.health.clearFaults(lane, Infinity, false);
     }
@@ -90,6 +101,7 @@ export class Intake {
   drop(): void {
     this.readDetails = [];
     this.laneDetails.clear();
+    this.powerUntil.clear();
     this.streamDetails.clear();
     this.lanesWithValues.clear();
     this.sink.expire(this.name);

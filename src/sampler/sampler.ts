@@ -1,5 +1,5 @@
 import type { NamedReader } from '../readers/reader.js';
-import type { Detail } from '../readers/reading.js';
+import type { Detail, ReaderName } from '../readers/reading.js';
 import type { Clock } from '../system/clock.js';
 import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
@@ -119,9 +119,17 @@ export class Sampler implements Schedule {
     );
   }
 
-  /** Whether every reader has given its first answer, good or bad. */
+  /** The readers whose first answer is still to come, or whose last one has run out. */
+  awaited(): ReaderName[] {
+    const now = this.clock.now();
+    return this.running
+      .filter(({ hasAnswered, intake }) => !hasAnswered || intake.hasLapsed(now))
+      .map(({ reader }) => reader.name);
+  }
+
+  /** Whether every reader has an answer that holds, good or bad. */
   isSettled(): boolean {
-    return this.waitingStandIns.length === 0 && this.running.every(({ hasAnswered }) => hasAnswered);
+    return this.waitingStandIns.length === 0 && this.awaited().length === 0;
   }
 
   statuses(): ReaderStatus[] {
