@@ -1,7 +1,7 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
 import { startServer } from '../../server/server.js';
-import { describeTotal } from '../../snapshot/wording.js';
+import { describeBasis, describeTotal } from '../../snapshot/wording.js';
 import { selfCommand } from '../../system/self.js';
 import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
@@ -11,18 +11,25 @@ import { aborted, stopSignal } from '../terminal.js';
 
 const ANNOUNCE_WITHIN_SECONDS = 2;
 
-function announce({ monitor, log }: Session, url: string): void {
-  const { host, readers } = monitor.snapshot();
-  const starting = readers.filter(({ state }) => state === 'starting').map(({ name }) => name);
-  const waiting =
-    starting.length > 0 ? `waiting for ${starting.join(', ')}` : 'no host total; "powerexp doctor" shows why';
+function describeStart({ monitor }: Session): string {
+  const { host } = monitor.snapshot();
+  const awaited = monitor.sampler.awaited().join(', ');
+  if (host.basis.length === 0) return awaited ? `waiting for ${awaited}` : 'no host total; "powerexp doctor" shows why';
+  // The reader that is still to answer may be the one that measures the whole machine.
+  if (awaited && host.coverage === 'components')
+    return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)} so far; waiting for ${awaited}`;
   // No counter has a whole window yet, which is not a part missing.
+  return describeTotal({ ...host, complete: true }, host.components);
+}
+
+function announce(session: Session, url: string): void {
+  const { monitor, log } = session;
   log.info(
-    { url, basis: host.basis },
-    `powerexp ${VERSION} listening on ${url}, ${host.basis.length > 0 ? describeTotal({ ...host, complete: true }, host.components) : waiting}`,
+    { url, basis: monitor.sample().host.basis },
+    `powerexp ${VERSION} listening on ${url}, ${describeStart(session)}`,
   );
   const unsubscribe = monitor.subscribe(1, (sample) => {
-    if (sample.host.basis.length === 0) return;
+    if (sample.host.basis.length === 0 || !monitor.sampler.isSettled()) return;
     unsubscribe();
     if (sample.host.estimated)
       log.warn(
