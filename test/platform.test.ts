@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { darwin } from '../src/platform/darwin.js';
 import { parseCpuinfo } from '../src/platform/procfs/cpu.js';
+import { sleepCheck } from '../src/platform/sleep-check.js';
 import { windows } from '../src/platform/windows.js';
 import { present } from '../src/readers/reader.js';
 import { Monitor } from '../src/snapshot/monitor.js';
@@ -17,6 +18,25 @@ test('on a system whose clock runs on in sleep, a very late timer is a sleep, to
   const sleptAt = (seconds) => ((time = seconds), clock.slept());
   expect([4, 7, 600, 601].map(sleptAt)).toEqual([false, false, true, false]);
   cancel();
+});
+
+test('a sleep shows as time that only one of the clocks counts, and a stall between their readings does not', () => {
+  const clocks = { awake: 100, all: 7, stall: 0 };
+  const run = (seconds) => ((clocks.awake += seconds), (clocks.all += seconds));
+  const thenStall = (reading) => (run(clocks.stall), reading);
+  const hasSlept = sleepCheck(
+    () => thenStall(clocks.all),
+    () => thenStall(clocks.awake),
+  );
+  const pass = (asleep, stall = 0) => (run(1), (clocks.all += asleep), (clocks.stall = stall), hasSlept());
+  expect([pass(0), pass(0.016), pass(2), pass(0), pass(0, 3), pass(0)]).toEqual([
+    false,
+    false,
+    true,
+    false,
+    false,
+    false,
+  ]);
 });
 
 test('a sleep is no timeout of the work in flight', async () => {

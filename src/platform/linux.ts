@@ -7,11 +7,11 @@ import { HeldFile, listDirectory, readAttribute } from '../system/files.js';
 import type { Platform } from './platform.js';
 import { isRoot, unixProgramFolders } from './portable.js';
 import { parseCpuinfo, procfsCpuTimes } from './procfs/cpu.js';
+import { sleepCheck } from './sleep-check.js';
 
 export const SERVICE_STATE = '/var/lib/powerexp';
 export const PROCFS = '/proc';
 const SETPRIV = '/usr/bin/setpriv';
-const SHORTEST_SLEEP_SECONDS = 0.5;
 
 let deathSignalWorks: Promise<boolean> | undefined;
 
@@ -29,15 +29,7 @@ async function boundToParent(command: CommandLine): Promise<CommandLine> {
 /** The uptime counts sleep and the monotonic clock does not. */
 function uptimeDetector(procfs: string): () => boolean {
   const uptime = new HeldFile(`${procfs}/uptime`);
-  let knownLead = Infinity;
-  return () => {
-    const before = monotonicSeconds();
-    const sinceBoot = parseFloat(uptime.tryRead(32) ?? '');
-    if (Number.isNaN(sinceBoot)) return false;
-    const slept = sinceBoot - monotonicSeconds() > knownLead + SHORTEST_SLEEP_SECONDS;
-    knownLead = sinceBoot - before;
-    return slept;
-  };
+  return sleepCheck(() => parseFloat(uptime.tryRead(32) ?? ''), monotonicSeconds);
 }
 
 /** From Linux 6.2 the folder's size is the count, which saves listing it. The listing holds one descriptor itself. */

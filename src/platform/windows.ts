@@ -1,7 +1,9 @@
 import { homedir, tmpdir } from 'node:os';
 import { win32 } from 'node:path';
+import { monotonicSeconds } from '../system/clock.js';
 import type { Platform } from './platform.js';
 import { lateTimerDetector, nodeCpuIdentity, nodeCpuTimes } from './portable.js';
+import { sleepCheck } from './sleep-check.js';
 import { inSystemFolder } from './system-folder.js';
 
 /** `PATH` often names folders that any user can write, and so can `C:\usr\bin`; these two trees are the administrators'. */
@@ -18,7 +20,13 @@ function programFolders(usualPlaces: readonly string[]): string[] {
 function sleepDetector(): (lateSeconds: number) => boolean {
   const isLate = lateTimerDetector();
   let hasSlept = (): boolean => false;
-  import('./win32/sleep.js').then(({ sleepCheck }) => (hasSlept = sleepCheck())).catch(() => undefined);
+  import('./win32/awake-clock.js')
+    .then(({ openAwakeClock }) => {
+      hasSlept = sleepCheck(monotonicSeconds, openAwakeClock());
+      // The first look is the baseline.
+      hasSlept();
+    })
+    .catch(() => undefined);
   return (lateSeconds) => hasSlept() || isLate(lateSeconds);
 }
 

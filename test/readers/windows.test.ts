@@ -2,7 +2,6 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { quoteForCmd } from '../../src/platform/win32/command-line.js';
 import { parseEmiMetadata } from '../../src/platform/win32/emi.js';
-import { sleepCheck } from '../../src/platform/win32/sleep.js';
 import { parseBatteryState } from '../../src/readers/battery/windows.js';
 import { sensorsOf } from '../../src/readers/emi/channels.js';
 import { readText } from '../support/files.js';
@@ -65,14 +64,4 @@ test('no argument of a .cmd file leaves its quotes or names a variable', () => {
     }),
   );
   expect(() => quoteForCmd('a\nb')).toThrow(/line break/);
-});
-
-test('a sleep shows as time that only one of the clocks counts', () => {
-  const clocks = { awake: 100, node: 7 };
-  const hasSlept = sleepCheck(
-    () => clocks.awake,
-    () => clocks.node,
-  );
-  const pass = (awake, asleep) => ((clocks.awake += awake), (clocks.node += awake + asleep), hasSlept());
-  expect([pass(60, 0), pass(1, 0.016), pass(1, 2), pass(1, 0)]).toEqual([false, false, true, false]);
 });
