@@ -25,7 +25,9 @@ testWith('promtool')('promtool is silent about awkward names and two chips of on
     stdout: '',
     stderr: '',
   });
-  expect(all('temperature_celsius').map(({ labels, value }) => [labels.sensor, value])).toEqual(
+  // Chips are listed in the order in which they first answered.
+  const temperatures = all('temperature_celsius').sort((a, b) => a.value - b.value);
+  expect(temperatures.map(({ labels, value }) => [labels.sensor, value])).toEqual(
     [1, 1.001].map((value) => [NASTY.toString(), value]),
   );
   expect(all('sensor_power_watts', { reader: 'hwmon' })).toHaveLength(4);

@@ -101,9 +101,12 @@ check('doctor tells an ordinary user what the service sees', async () => {
   );
 });
 
-check('a slow machine with one busy process is no stuck sensor', async () => {
-  const output = await sh('timeout 200 yes >/dev/null & powerexp doctor --readers rapl,hwmon; kill $!');
+check('a slow machine is no stuck sensor, and no missing service', async () => {
+  const output = await sh(
+    'for hog in {1..8}; do timeout 300 yes >/dev/null & done; powerexp doctor --readers rapl,hwmon; kill $(jobs -p)',
+  );
   expect(output).toMatch(/^(?![^]*has not returned)[^]*Host total: 180\.0+ W/);
+  expect(output).toMatch(/The service runs[^]*working +rapl[^]*Run by you[^]*Host total: 180\.0+ W/);
 });
 
 check('installing again takes the BMC back', async () => {
