@@ -2,9 +2,12 @@ import { chmodSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { expect, test } from 'vitest';
 import { READER_NAMES } from '../src/config/general.js';
+import { renderServiceView, serviceViewOf } from '../src/doctor/service-view.js';
+import { askService } from '../src/service/running.js';
 import { fixture, readText, scratch, tree } from './support/files.js';
 import { gpuUuid, nvidiaSmi } from './support/gpus.js';
 import { chip, zone } from './support/hardware.js';
+import { serve } from './support/http.js';
 import { testWith } from './support/needs.js';
 import { flags, NOBODY, powerexp, publicCopy, read, wattsBySensor } from './support/powerexp.js';
 import { exec } from './support/processes.js';
@@ -80,4 +83,13 @@ test("a command meter's capture keeps its figures and nothing that names it", as
   await doctor({ readers: 'command', 'command.argv': [meter.path, 'key-77123'], capture: directory });
   expect(readText(directory, 'command.txt')).toMatch(/"watts": 12.5[^]*\n13,redacted/);
   expect(await exec(['grep', '-r', '77123', directory])).toMatchObject({ status: 1 });
+});
+
+test.each([
+  [(response) => response.writeHead(401).end(), /and wants credentials/],
+  [(response) => response.writeHead(503).end(), /and answered 503 with no reading/],
+  [(response) => response.destroy(), /and gave no reading: .*hang up/],
+])('a service that gives no report is said to want credentials only if it does (%#)', async (answer, words) => {
+  const { url } = await serve((_, response) => answer(response));
+  expect(renderServiceView(serviceViewOf(await askService(url)))).toMatch(words);
 });

@@ -1,4 +1,4 @@
-import type { Report } from '../snapshot/report.js';
+import type { RunningService } from '../service/running.js';
 import { describeTotal, notesOnTotal } from '../snapshot/wording.js';
 import { withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
@@ -6,9 +6,10 @@ import { printable } from '../system/text.js';
 const SHORT_ID = /^[\da-f]{12}$/;
 
 /** What the running service sees, which has other rights than whoever asks. */
-export function serviceViewOf(url: string, report: Report | undefined) {
+export function serviceViewOf({ url, report, problem }: RunningService) {
   return {
     url,
+    problem: problem ?? null,
     host: report?.host ?? null,
     components: report?.components ?? [],
     readers: report?.readers.filter(({ state }) => state !== 'absent') ?? [],
@@ -19,12 +20,13 @@ export function serviceViewOf(url: string, report: Report | undefined) {
 
 export function renderServiceView({
   url,
+  problem,
   host,
   components,
   readers,
   unnamed_containers,
 }: ReturnType<typeof serviceViewOf>): string {
-  if (!host) return `The service runs at ${url} and wants credentials; "powerexp watch --from" can give them.`;
+  if (!host) return printable(`The service runs at ${url} and ${problem}.`);
   return [
     `The service runs at ${url}, and sees:`,
     ...readers.map(({ name, state, message, fix }) =>

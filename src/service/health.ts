@@ -4,7 +4,7 @@ import { httpRequest } from '../system/http-client.js';
 
 /** Asks the open routes only and sends no secret, so the certificate need not be verified. */
 export async function statusAt(url: string, route: '/health' | '/ready'): Promise<number | undefined> {
-  return httpRequest(new URL(route, url), { insecure: true, timeoutSeconds: 2 }).then(
+  return httpRequest(new URL(route, url), { insecure: true, timeoutSeconds: 5 }).then(
     ({ status }) => status,
     () => undefined,
   );

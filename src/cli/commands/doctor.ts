@@ -23,7 +23,7 @@ export const define: Define = (command, exit) => {
         firstReading(session, stop),
         isThisMachine ? findRunningService() : undefined,
       ]);
-      const service = running ? serviceViewOf(running.url, running.report) : null;
+      const service = running ? serviceViewOf(running) : null;
       const diagnosis = diagnose(
         snapshot,
         settings,
