@@ -49,9 +49,8 @@ const install = (flags) => sh(`powerexp service install --interval 1s ${flags}`)
 const temperatures = ({ details }) => details.filter(({ quantity }) => quantity === 'temperature');
 const workload = (report, wanted) => report.workloads.find(({ name }) => name === wanted);
 
-check('an install of the released version upgrades to a drop-in', async () => {
+check('an install of the released version upgrades to a drop-in', async ({ skip }) => {
   const [executable, deb] = triesRelease ? [join(releasedDeb(), '../powerexp'), releasedDeb()] : await dist(release);
-  if (!hasRelease()) console.log('Skipped the upgrade: this checkout lacks the released commit.');
   guest = await bootGuest({
     'new.deb': deb,
     'old.deb': hasRelease() ? releasedDeb() : deb,
@@ -62,6 +61,8 @@ check('an install of the released version upgrades to a drop-in', async () => {
   // The released version gives up waiting on a slow machine, with everything in place.
   await guest.attempt('powerexp service install --allow-ipmi --interval 1s');
   await sh('dpkg -i --force-confold /mnt/new.deb');
+  // Only now, since the later checks need what has been installed.
+  skip(!hasRelease(), 'this checkout lacks the released commit');
   expect(await ours()).toBe(
     '/etc/systemd/system/powerexp.service.d/50-install.conf /etc/udev/rules.d/61-powerexp-ipmi.rules',
   );
@@ -223,13 +224,19 @@ check('a purge takes an install of the same program with it, and all access', as
   expect([await access(), await ours()]).toEqual(['root root', '']);
 });
 
-check('an install of another program outlives the package, and its removal leaves no file to a freed id', async () => {
+check('an install of another program outlives the package', async () => {
   await sh('/mnt/powerexp service uninstall || true; userdel powerexp || true');
-  await sh(
-    `/mnt/powerexp service install --interval 1s ${triesRelease ? '' : '--store'} --ring-buffer --csv /var/lib/powerexp/log.csv`,
-  );
-  await sh('dpkg -i --force-confold /mnt/new.deb; dpkg -P powerexp');
+  await sh('/mnt/powerexp service install --interval 1s; dpkg -i --force-confold /mnt/new.deb; dpkg -P powerexp');
   await expectWorking('rapl');
+});
+
+check('its removal leaves no access, and no file to a freed id', async () => {
+  const [token, csv] = ['/etc/meter-token', '/var/lib/powerexp/log.csv'];
+  await sh(`head -c 24 /dev/urandom | base64 >${token}; chgrp powerexp ${token}; chmod 640 ${token}`);
+  await sh(
+    `/mnt/powerexp service install --interval 1s ${triesRelease ? '' : '--store'} --ring-buffer --csv ${csv} --auth-token-file ${token}`,
+  );
+  await expect.poll(async () => Number((await guest.attempt(`wc -l <${csv}`)).output), WAIT).toBeGreaterThan(3);
   expect(
     await sh('/mnt/powerexp service uninstall >/dev/null; find /etc /var/lib/powerexp /dev/shm -nouser -o -nogroup'),
   ).toBe('');
