@@ -23,6 +23,8 @@ export interface Missing {
   readonly kind: Component | 'supply';
   readonly name: string;
   readonly why: string;
+  /** Its reader was turned off, so nothing is broken. */
+  readonly skipped?: true;
 }
 
 export interface SensorAmount extends Amount, Standing {

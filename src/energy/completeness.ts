@@ -29,10 +29,12 @@ function unseenGpus(parts: readonly Part[], { gpus }: Inventory): Missing[] {
   return gpus
     .filter((gpu) => !placed.has(gpu.address) && !gpu.isAsleep())
     .slice(unplaced)
-    .map(({ vendor, address }) => ({
+    .map(({ vendor, address, skippedReader }) => ({
       kind: 'gpu',
       name: `${vendor} GPU ${address}`,
-      why: 'has no sensor that powerexp can read',
+      ...(skippedReader
+        ? { why: `is not read, since --skip-readers names ${skippedReader}`, skipped: true }
+        : { why: 'has no sensor that powerexp can read' }),
     }));
 }
 

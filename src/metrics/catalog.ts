@@ -39,6 +39,11 @@ export const HOST_INFO = gauge(
   'Which readers make the host total, what it covers and whether a model is part of it.',
 );
 export const HOST_COMPLETE = gauge('host_complete', '', '0 while a part of the host total is missing.');
+export const HOST_MISSING = gauge(
+  'host_missing_parts',
+  'kind skipped',
+  'How many parts the host total lacks. A skipped one lacks only because its reader is turned off.',
+);
 export const COMPONENT = pair('component', 'component', 'one of the disjoint parts that sum to the host.');
 export const WORKLOAD = pair('workload', 'kind name', 'one of the disjoint consumers that sum to the host.');
 export const WORKLOAD_INFO = gauge(

@@ -1,8 +1,8 @@
-import type { Amount } from '../energy/amounts.js';
+import type { Amount, Missing } from '../energy/amounts.js';
 import { platform } from '../platform/index.js';
 import { FAULT_REASONS } from '../readers/reading.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
-import { sum } from '../system/values.js';
+import { addTo, sum } from '../system/values.js';
 import * as metrics from './catalog.js';
 import type { Family, PowerPair } from './catalog.js';
 
@@ -35,6 +35,12 @@ function collectCompat({ host, sensors, readers }: Snapshot, add: Add): void {
   add(metrics.COMPAT_RESTARTS, sum(readers.map(({ restarts }) => restarts)));
 }
 
+function collectMissing(missing: readonly Missing[], add: Add): void {
+  const counts = new Map<string, number>();
+  for (const { kind, skipped = false } of missing) addTo(counts, `${kind} ${skipped}`, 1);
+  for (const [labels, count] of counts) add(metrics.HOST_MISSING, count, labels.split(' '));
+}
+
 function collectProcess(add: Add): void {
   const { user, system } = process.cpuUsage();
   add(metrics.PROCESS_CPU, (user + system) / 1e6);
@@ -60,6 +66,7 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   if (host.components.length > 0) addPair(metrics.HOST, host);
   if (host.basis.length > 0) add(metrics.HOST_INFO, 1, [host.basis.join('+'), host.coverage, String(host.estimated)]);
   add(metrics.HOST_COMPLETE, Number(host.complete));
+  if (host.missing.length > 0) collectMissing(host.missing, add);
   for (const entry of host.components) addPair(metrics.COMPONENT, entry, [entry.component]);
   for (const entry of snapshot.workloads ?? []) {
     const { kind, name } = entry;

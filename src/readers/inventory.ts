@@ -9,6 +9,8 @@ import { isAsleep } from './pci.js';
 export interface PresentGpu {
   readonly vendor: string;
   readonly address: string;
+  /** The reader that would measure it, if the user has turned that off. */
+  readonly skippedReader?: string;
   isAsleep(): boolean;
 }
 
@@ -34,14 +36,22 @@ function isApuDevice(directory: string): boolean {
 }
 
 /** Cards with a supply of their own. A GPU in the processor is inside its package, and a BMC's is of another vendor. */
-function findGpus(root: string): PresentGpu[] {
+function findGpus(root: string, skipped: readonly string[]): PresentGpu[] {
   return listDirectory(root).flatMap((address) => {
     const directory = `${root}/${address}`;
     if (!address.endsWith('.0') || !GPU_CLASSES.test(readAttribute(`${directory}/class`) ?? '')) return [];
     const vendor = GPU_VENDORS[readAttribute(`${directory}/vendor`) ?? ''];
     const isIntegrated = vendor !== 'NVIDIA' && (address.startsWith('0000:00:') || isApuDevice(directory));
     if (!vendor || isIntegrated || existsSync(`${directory}/physfn`)) return [];
-    return [{ vendor, address, isAsleep: () => isAsleep(directory) }];
+    const reader = vendor === 'NVIDIA' ? 'nvidia-smi' : 'hwmon';
+    return [
+      {
+        vendor,
+        address,
+        skippedReader: skipped.includes(reader) ? reader : undefined,
+        isAsleep: () => isAsleep(directory),
+      },
+    ];
   });
 }
 
@@ -57,14 +67,17 @@ export function firstCpus(sysfs: string): Map<number, number> {
 }
 
 /** Looks once, and again when PCI devices come or go. */
-export function watchInventory(settings: SettingsWith, clock: Clock): () => Inventory {
+export function watchInventory(
+  settings: SettingsWith & { readonly 'skip-readers': readonly string[] },
+  clock: Clock,
+): () => Inventory {
   const { 'path.sysfs': sysfs, 'path.procfs': procfs } = settings;
   const root = `${sysfs}/bus/pci/devices`;
   // A sysfs from elsewhere must not be held against this machine's own CPUs.
   const sockets = firstCpus(sysfs).size || (procfs === PROCFS ? undefined : platformAt(procfs).cpuIdentity().sockets);
   const look = () => ({
     changed: watchListing(root),
-    inventory: { sockets, gpus: findGpus(root), isChosen: settings.readers !== undefined },
+    inventory: { sockets, gpus: findGpus(root, settings['skip-readers']), isChosen: settings.readers !== undefined },
   });
   let known = look();
   let lookedAt = clock.now();

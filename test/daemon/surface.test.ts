@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { gunzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { fixture, ROOT, tree } from '../support/files.js';
-import { steadyHost } from '../support/hardware.js';
+import { liveRapl, steadyHost } from '../support/hardware.js';
 import { serve } from '../support/http.js';
 import { daemon, flags, parseMetrics, POWEREXP, powerexp } from '../support/powerexp.js';
 import { start, succeed, until } from '../support/processes.js';
@@ -98,4 +98,15 @@ test('a served replay keeps the pace of its capture, and goes stale at the end',
   for (const watts of [2.6, 97.642]) await expect.poll(() => exporter.value('host_power_watts')).toBeCloseTo(watts);
   await expect.poll(() => exporter.value('host_power_watts')).toBeUndefined();
   expect(await exporter.value('host_energy_joules_total')).toBeCloseTo(2.6 + 2 * 97.642);
+});
+
+test('a GPU whose reader is skipped leaves the total incomplete, and is told from one that cannot be read', async () => {
+  const card = (slot, vendor) => ({ [`bus/pci/devices/0000:0${slot}:00.0`]: { class: '0x030200', vendor } });
+  const more = { ...card(1, '0x10de'), ...card(2, '0x10de'), ...card(3, '0x1002') };
+  const exporter = await daemon({ 'path.sysfs': await liveRapl(undefined, { more }), 'skip-readers': 'nvidia-smi' });
+  await exporter.ready();
+  const { value } = await exporter.scrape();
+  const missing = ['true', 'false'].map((skipped) => value('host_missing_parts', { kind: 'gpu', skipped }));
+  expect([value('host_complete'), ...missing]).toEqual([0, 2, 1]);
+  expect((await exporter.data()).host.missing[0].why).toContain('--skip-readers names nvidia-smi');
 });
