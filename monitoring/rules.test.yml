@@ -42,7 +42,11 @@ tests:
       - { series: 'powerexp_reader_restarts_total{instance="sick",reader="ipmi"}', values: 0+2x70 }
       - { series: 'powerexp_reader_restarts_total{instance="well",reader="ipmi"}', values: 0x55 1x15 }
       - { series: 'powerexp_host_complete{instance="sick"}', values: 0x70 }
+      - { series: 'powerexp_host_missing_parts{instance="sick",kind="cpu",skipped="false"}', values: 1x70 }
+      - { series: 'powerexp_host_missing_parts{instance="sick",kind="gpu",skipped="true"}', values: 1x70 }
       - { series: 'powerexp_host_complete{instance="well"}', values: 1x70 }
+      - { series: 'powerexp_host_complete{instance="skipping"}', values: 0x70 }
+      - { series: 'powerexp_host_missing_parts{instance="skipping",kind="gpu",skipped="true"}', values: 2x70 }
       - { series: 'powerexp_host_info{instance="sick",estimated="true"}', values: 1x70 }
       - { series: 'powerexp_host_info{instance="well",estimated="false"}', values: 1x70 }
       - { series: 'powerexp_host_info{instance="vm",estimated="true"}', values: 1x70 }

@@ -44,8 +44,13 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.reader }} on {{ $labels.instance }} keeps failing and restarting.'
+      # A part whose reader was turned off is missing on purpose.
       - alert: PowerexpStaleData
-        expr: powerexp_host_complete == 0
+        expr: |
+          powerexp_host_complete == 0 unless on (job, instance) (
+            powerexp_host_missing_parts{skipped="true"}
+            unless on (job, instance) powerexp_host_missing_parts{skipped="false"}
+          )
         for: 10m
         labels: { severity: warning }
         annotations:

@@ -91,8 +91,10 @@ testWith('linux', 'prometheus')('on a healthy node or VM, the DaemonSet raises n
     return query('ALERTS');
   };
   const server = await liveRapl(undefined, { more: { 'class/ipmi/ipmi0/dev': '240:0' } });
-  const withReaderDown = ['--readers=rapl,pmic'];
-  expect(
-    await Promise.all([alertsOn(server, args), alertsOn(tree({}), args), alertsOn(server, withReaderDown)]),
-  ).toEqual([[], [], [1]]);
+  const gpuNode = await liveRapl(undefined, {
+    more: { 'bus/pci/devices/0000:01:00.0': { class: '0x030200', vendor: '0x10de' } },
+  });
+  const healthy = [server, gpuNode, tree({})].map((sysfs) => alertsOn(sysfs, args));
+  const sick = [alertsOn(server, ['--readers=rapl,pmic'])];
+  expect(await Promise.all([...healthy, ...sick])).toEqual([[], [], [], [1]]);
 });
