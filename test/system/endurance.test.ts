@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { absent, present, ReadError } from '../../src/readers/reader.js';
-import { part } from '../../src/readers/reading.js';
+import { meter, part, power } from '../../src/readers/reading.js';
 import { expectWithin, seededRandom } from '../support/in-process.js';
 import { FakeClock, simulate } from '../support/simulation.js';
 
@@ -120,5 +120,44 @@ test.each([1, 2])(
     expect(Math.min(machine.wraps / 100, ...Object.values(counts), status('rapl').restarts)).toBeGreaterThan(10);
     expectWithin(monitor.freshSnapshot().host.joules, machine.observed, 0.0001);
     expect(machine.hidden / machine.observed).toBeLessThan(0.0003);
+  },
+);
+
+test.each([1, 2])(
+  "through 30 days of members that rest, leave and join, the host's energy is the integral of its power (seed %i)",
+  async (seed) => {
+    const [clock, random] = [new FakeClock(), seededRandom(seed)];
+    const machine = new Machine(clock);
+    const role = { ...meter('battery', 'system'), mayLeave: true };
+    const members = ['a', 'b', 'c'].map((device) => ({ sensor: { device, domain: 'd', role }, state: 'out' }));
+    members[0].state = 'carrying';
+    const carriers = () => members.filter(({ state }) => state === 'carrying');
+    const REST_WATTS = 50;
+    const read = () =>
+      members.flatMap(({ sensor, state }) => {
+        if (state === 'carrying') return power(sensor, (2 * machine.watts + REST_WATTS) / carriers().length);
+        return state === 'resting' ? [{ kind: 'dormant', sensor }] : [];
+      });
+    const { host } = simulate({ rapl: machine.rapl, battery: () => present({ read }) }, { interval: '15s' }, clock);
+    const changes = new Set();
+    let integral = 0;
+
+    while (clock.time < 30 * DAY) {
+      const seconds = 120 + 240 * random();
+      await clock.advance(seconds);
+      // No figure makes the integral NaN.
+      integral += host().watts * seconds;
+      machine.run();
+      machine.watts = Math.min(400, Math.max(20, machine.watts * (0.8 + 0.41 * random())));
+      const member = members[Math.floor(random() * members.length)];
+      const state = ['carrying', 'resting', 'out'][Math.floor(random() * 3)];
+      if (state === member.state || carriers().every((carrier) => carrier === member)) continue;
+      changes.add(`${member.state} ${state}`);
+      member.state = state;
+    }
+
+    expect(changes.size).toBe(6);
+    expectWithin(host().joules, integral, 0.002);
+    expectWithin(host().joules, machine.observed + REST_WATTS * clock.time, 0.002);
   },
 );
