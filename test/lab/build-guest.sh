@@ -11,7 +11,7 @@ kernel=${headers#*/linux-headers-}
 sources=$("$here/apt-sources.sh")
 
 mmdebstrap --quiet --variant=essential --dpkgopt=force-unsafe-io --dpkgopt='path-exclude=/usr/share/locale/*' \
-  --include=systemd,systemd-sysv,udev,dbus,kmod,curl,procps,ipmitool,passwd,libstdc++6,tiny-initramfs-core,docker.io,apparmor \
+  --include=systemd,systemd-sysv,udev,dbus,kmod,curl,procps,ipmitool,passwd,libstdc++6,tiny-initramfs-core,docker.io,apparmor,rpm \
   bookworm "$root" "$sources"
 (cd "$work" && apt-get -qq download "linux-image-$kernel" 2>/dev/null && dpkg-deb -x linux-image-*.deb kernel)
 modules=$root/lib/modules/$kernel

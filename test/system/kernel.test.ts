@@ -14,7 +14,8 @@ import { sleep } from '../support/processes.js';
 const triesRelease = Boolean(process.env.LAB_RELEASED);
 const SLOW = { timeout: 900_000 };
 const WAIT = { timeout: triesRelease ? 90_000 : 180_000, interval: 1000 };
-const check = (name, body) => testWith('root', 'qemu-system-x86_64', 'mmdebstrap', 'iasl', 'buildah')(name, SLOW, body);
+const check = (name, body) =>
+  testWith('root', 'qemu-system-x86_64', 'mmdebstrap', 'iasl', 'buildah', 'rpmbuild')(name, SLOW, body);
 
 let guest;
 const release = mkdtempSync(join(tmpdir(), 'powerexp-release-'));
@@ -33,6 +34,8 @@ const expectWorking = (reader) =>
 const access = () => sh('stat -c %G /sys/class/powercap/intel-rapl:0/energy_uj /dev/ipmi0 | xargs');
 const ours = () =>
   sh('find /etc/systemd/system /etc/udev /etc/sysusers.d -path "*powerexp*" -type f 2>/dev/null | sort | xargs');
+const DROP_IN = '/etc/systemd/system/powerexp.service.d/50-install.conf';
+const IPMI_RULE = '/etc/udev/rules.d/61-powerexp-ipmi.rules';
 const SET_SENSOR = 'ipmitool raw 0x04 0x30 5 1 200 0 0 0 0 0 0 0';
 
 async function expectEnergyToFollow(watts) {
@@ -50,10 +53,13 @@ const temperatures = ({ details }) => details.filter(({ quantity }) => quantity 
 const workload = (report, wanted) => report.workloads.find(({ name }) => name === wanted);
 
 check('an install of the released version upgrades to a drop-in', async ({ skip }) => {
-  const [executable, deb] = triesRelease ? [join(releasedDeb(), '../powerexp'), releasedDeb()] : await dist(release);
+  const [executable, deb, rpm] = triesRelease
+    ? [join(releasedDeb(), '../powerexp'), releasedDeb()]
+    : await dist(release);
   guest = await bootGuest({
     'new.deb': deb,
     'old.deb': hasRelease() ? releasedDeb() : deb,
+    ...(rpm && { 'new.rpm': rpm }),
     powerexp: executable,
     'image.tar': buildImage(`${release}/image.tar`),
   });
@@ -63,9 +69,7 @@ check('an install of the released version upgrades to a drop-in', async ({ skip 
   await sh('dpkg -i --force-confold /mnt/new.deb');
   // Only now, since the later checks need what has been installed.
   skip(!hasRelease(), 'this checkout lacks the released commit');
-  expect(await ours()).toBe(
-    '/etc/systemd/system/powerexp.service.d/50-install.conf /etc/udev/rules.d/61-powerexp-ipmi.rules',
-  );
+  expect(await ours()).toBe(`${DROP_IN} ${IPMI_RULE}`);
 });
 
 check('the sandboxed service reads RAPL, the ACPI meter and the BMC', async () => {
@@ -224,9 +228,25 @@ check('a purge takes an install of the same program with it, and all access', as
   expect([await access(), await ours()]).toEqual(['root root', '']);
 });
 
-check('an install of another program outlives the package', async () => {
+check('the RPM starts the service, keeps its drop-in through an upgrade, and leaves no access', async ({ skip }) => {
+  skip(triesRelease, 'the release has no RPM');
+  // Debian's packages are not in rpm's database.
+  const rpm = (words) => sh(`rpm --nodeps ${words}`);
+  await rpm('--install /mnt/new.rpm');
+  await expectWorking('rapl');
+  await install('--allow-ipmi');
+  await rpm('--reinstall /mnt/new.rpm');
+  await expectHost(200, 'ipmi');
+  expect(await ours()).toBe(`${DROP_IN} ${IPMI_RULE}`);
+  await rpm('--erase powerexp');
+  expect([await access(), await ours(), await sh('pgrep -cx powerexp || true')]).toEqual(['root root', '', '0']);
+});
+
+check('an install of another program becomes a drop-in when the package comes, and outlives it', async () => {
   await sh('/mnt/powerexp service uninstall || true; userdel powerexp || true');
-  await sh('/mnt/powerexp service install --interval 1s; dpkg -i --force-confold /mnt/new.deb; dpkg -P powerexp');
+  await sh('/mnt/powerexp service install --interval 1s; dpkg -i --force-confold /mnt/new.deb');
+  expect(await ours()).toBe(DROP_IN);
+  await sh('dpkg -P powerexp');
   await expectWorking('rapl');
 });
 
