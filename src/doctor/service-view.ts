@@ -1,4 +1,4 @@
-import type { RunningService } from '../service/running.js';
+import type { Report } from '../snapshot/report.js';
 import { describeTotal, notesOnTotal } from '../snapshot/wording.js';
 import { withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
@@ -6,7 +6,7 @@ import { printable } from '../system/text.js';
 const SHORT_ID = /^[\da-f]{12}$/;
 
 /** What the running service sees, which has other rights than whoever asks. */
-export function serviceViewOf({ url, report, problem }: RunningService) {
+export function serviceViewOf({ url, report, problem }: { url: string; report?: Report; problem?: string }) {
   return {
     url,
     problem: problem ?? null,
