@@ -39,7 +39,7 @@ export default defineConfig({
         exclude: ['**/*.alone.test.ts', 'test/system/**'],
         maxWorkers: 6,
       }),
-      // These compare with the CPU time of the whole machine.
+      // These compare with the CPU time of the whole machine, or need counters that keep exact pace.
       project('alone', 1, { include: ['test/**/*.alone.test.ts'], fileParallelism: false }),
       project('system', 2, { include: ['test/system/**/*.test.ts'], fileParallelism: false }),
     ],

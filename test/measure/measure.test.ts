@@ -79,12 +79,10 @@ test('a sweep, with warm-up, settling, samples and a report', async () => {
 });
 
 test('limits pass with 0 and fail with 3', async () => {
-  const statusOf = async (limit) => (await measure({ ...steadyHost(), ...limit }, ['sleep', 0.3])).status;
-  expect([
-    await statusOf({ 'max-watts': 45 }),
-    await statusOf({ 'max-watts': 35 }),
-    await statusOf({ 'max-joules': 5 }),
-  ]).toEqual([0, 3, 3]);
+  const statusOf = async (limit) => (await measure({ ...steadyHost(), ...limit }, ['sleep', 3])).status;
+  // So long that readings which come late on a busy machine do not make the run too short.
+  const limits = [{ 'max-watts': 45 }, { 'max-watts': 35 }, { 'max-joules': 50 }];
+  expect(await Promise.all(limits.map(statusOf))).toEqual([0, 3, 3]);
 });
 
 test('a limit inside the confidence interval is undecided', () => {

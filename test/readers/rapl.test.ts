@@ -1,8 +1,7 @@
 import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { link, replace, tree } from '../support/files.js';
-import { countingTree, liveRapl, zone } from '../support/hardware.js';
-import { expectWithin } from '../support/in-process.js';
+import { countingTree, zone } from '../support/hardware.js';
 import { testWith } from '../support/needs.js';
 import {
   countedSensors,
@@ -17,36 +16,6 @@ import {
 import { sleep } from '../support/processes.js';
 
 const readZones = (zones, more = {}) => read({ readers: 'rapl', 'path.sysfs': tree(zones), ...more });
-
-test('packages and DRAM count once; cores, uncore and the mmio copy do not', async () => {
-  const sysfs = await liveRapl([
-    ['intel-rapl:0', 'package-0', 40],
-    ['intel-rapl:0:0', 'core', 30],
-    ['intel-rapl:0:1', 'uncore', 5],
-    ['intel-rapl:0:2', 'dram', 8],
-    ['intel-rapl:a', 'package-15', 60],
-    ['intel-rapl-mmio:0', 'package-0', 40],
-  ]);
-  const report = await read({ readers: 'rapl', 'path.sysfs': sysfs, interval: '1s' });
-  expect(countedSensors(report)).toEqual({
-    'package-0 package': 'cpu',
-    'package-0 dram': 'dram',
-    'package-15 package': 'cpu',
-  });
-  expect(report.sensors).toHaveLength(5);
-  expectWithin(report.host.power_watts, 108, 0.05);
-});
-
-test('psys is found by name, and replaces the sum instead of adding to it', async () => {
-  const sysfs = await liveRapl([
-    ['intel-rapl:0', 'package-0', 10],
-    ['intel-rapl:1', 'psys', 25],
-    ['intel-rapl:2', 'package-1', 5],
-  ]);
-  const { host } = await read({ readers: 'rapl', 'path.sysfs': sysfs, interval: '1s' });
-  expectWithin(host.power_watts, 25, 0.05);
-  expect(host.coverage).toBe('system');
-});
 
 test.each([
   ['GenuineIntel', ['package-0-die-0 package', 'package-0-die-1 package']],
