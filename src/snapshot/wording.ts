@@ -39,9 +39,13 @@ export function describeBasis({ basis, wall_line, wallLine }: Described): string
   ].join(' + ');
 }
 
+export function describeSource(host: Described): string {
+  return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)}`;
+}
+
 export function describeTotal(host: Described, components: readonly { readonly component: string }[]): string {
   if (host.basis.length === 0) return 'no reading';
-  return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
+  return `${describeSource(host)}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
 }
 
 /** A sensor's place in the total, in a word or two. */

@@ -1,7 +1,8 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
 import { startServer } from '../../server/server.js';
-import { describeBasis, describeTotal } from '../../snapshot/wording.js';
+import type { Sample } from '../../snapshot/snapshot.js';
+import { describeSource, describeTotal } from '../../snapshot/wording.js';
 import { selfCommand } from '../../system/self.js';
 import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
@@ -11,23 +12,18 @@ import { aborted, stopSignal } from '../terminal.js';
 
 const ANNOUNCE_WITHIN_SECONDS = 2;
 
-function describeStart({ monitor }: Session): string {
-  const { host } = monitor.snapshot();
-  const awaited = monitor.sampler.awaited().join(', ');
+function describeStart(host: Sample['host'], awaited: string): string {
   if (host.basis.length === 0) return awaited ? `waiting for ${awaited}` : 'no host total; "powerexp doctor" shows why';
   // The reader that is still to answer may be the one that measures the whole machine.
-  if (awaited && host.coverage === 'components')
-    return `${host.estimated ? 'estimated' : 'measured'} by ${describeBasis(host)} so far; waiting for ${awaited}`;
+  if (awaited && host.coverage === 'components') return `${describeSource(host)} so far; waiting for ${awaited}`;
   // No counter has a whole window yet, which is not a part missing.
   return describeTotal({ ...host, complete: true }, host.components);
 }
 
-function announce(session: Session, url: string): void {
-  const { monitor, log } = session;
-  log.info(
-    { url, basis: monitor.sample().host.basis },
-    `powerexp ${VERSION} listening on ${url}, ${describeStart(session)}`,
-  );
+function announce({ monitor, log }: Session, url: string): void {
+  const { host } = monitor.sample();
+  const state = describeStart(host, monitor.sampler.awaited().join(', '));
+  log.info({ url, basis: host.basis }, `powerexp ${VERSION} listening on ${url}, ${state}`);
   const unsubscribe = monitor.subscribe(1, (sample) => {
     if (sample.host.basis.length === 0 || !monitor.sampler.isSettled()) return;
     unsubscribe();
