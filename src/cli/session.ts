@@ -102,7 +102,6 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
   const window = Math.min(1, settings.interval);
   const startedAt = monotonicSeconds();
   monitor.start();
-  await settled(session, FIRST_READING_SECONDS, stop);
   const hasWindow = ({ sensors }: Snapshot): boolean =>
     sensors.every(({ watts, verdict }) => watts !== undefined || !AWAITED.has(verdict));
   // A little over, so that the sampler's own tick comes first.
