@@ -42,13 +42,13 @@ export class Intake {
     }
     const refused = powers.length > 0 ? this.sink.record(this.name, powers, now, periodSeconds) : [];
     faults.push(...refused);
-    if (powers.length > 0 && lane !== 'read' && lane !== 'power')
-      this.powerUntil.set(lane, now + lifetimeOf(periodSeconds));
+    const until = now + lifetimeOf(periodSeconds);
+    if (powers.length > 0 && lane !== 'read' && lane !== 'power') this.powerUntil.set(lane, until);
     else if (lane !== 'stream') this.powerUntil.delete(lane);
 
     if (lane === 'read') this.readDetails = details;
-    else if (lane === 'stream') this.keep(details, now + lifetimeOf(periodSeconds));
-    else if (lane !== 'power') this.laneDetails.set(lane, { details, until: now + lifetimeOf(periodSeconds) });
+    else if (lane === 'stream') this.keep(details, until);
+    else if (lane !== 'power') this.laneDetails.set(lane, { details, until });
 
     const faultLane = lane === 'power' ? 'read' : lane;
     for (const fault of faults) this.health.noteFault(fault, faultLane, now);
