@@ -37,6 +37,8 @@ test('a sleep shows as time that only one of the clocks counts, and a stall betw
     false,
     false,
   ]);
+  run(60);
+  expect(hasSlept()).toBe(false);
 });
 
 test('a sleep is no timeout of the work in flight', async () => {
