@@ -228,7 +228,7 @@ check('a purge takes an install of the same program with it, and all access', as
   expect([await access(), await ours()]).toEqual(['root root', '']);
 });
 
-check('the RPM starts the service, keeps its drop-in through an upgrade, and leaves no access', async ({ skip }) => {
+check('the RPM starts the service, keeps its drop-in through a reinstall, and leaves no access', async ({ skip }) => {
   skip(triesRelease, 'the release has no RPM');
   // Debian's packages are not in rpm's database.
   const rpm = (words) => sh(`rpm --nodeps ${words}`);
