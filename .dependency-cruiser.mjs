@@ -12,8 +12,8 @@ const LAYERS = [
   ['workloads', 'metrics', 'web'],
   ['outputs', 'server', 'measure', 'trace', 'service', 'doctor'],
   ['calibrate'],
-  ['cli'],
-  ['library'],
+  ['app'],
+  ['cli', 'library'],
 ];
 
 const oneWay = LAYERS.flatMap((layer, index) =>

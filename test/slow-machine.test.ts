@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { firstReading, openSession } from '../src/cli/session.js';
+import { firstReading, openSession } from '../src/app/session.js';
 import { present } from '../src/readers/reader.js';
 import { part } from '../src/readers/reading.js';
 import { httpRequest } from '../src/system/http-client.js';

@@ -2,7 +2,7 @@ import type { Settings } from '../config/schema.js';
 import { remoteReader, type RemoteOptions } from '../outputs/remote.js';
 import { reportOf, type Report } from '../snapshot/report.js';
 import { UsageError } from '../system/errors.js';
-import { firstReading, openSession, type Session } from './session.js';
+import { firstReading, openSession, type Session } from '../app/session.js';
 
 /** Readings on demand, from the local readers or from a running exporter. */
 export interface Feed {

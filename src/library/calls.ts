@@ -1,5 +1,5 @@
-import { openOutputs } from '../cli/outputs.js';
-import { firstReading, openSession, settingsWith, type Session } from '../cli/session.js';
+import { openOutputs } from '../app/outputs.js';
+import { firstReading, openSession, settingsWith, type Session } from '../app/session.js';
 import { givenIn } from '../config/load.js';
 import { Recorder } from '../measure/recorder.js';
 import { isTooShort } from '../measure/series.js';

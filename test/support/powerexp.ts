@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
-import { firstReading, openSession } from '../../src/cli/session.js';
+import { firstReading, openSession } from '../../src/app/session.js';
 import { reportOf } from '../../src/snapshot/report.js';
 import { ROOT, scratch } from './files.js';
 import { request } from './http.js';

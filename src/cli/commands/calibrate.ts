@@ -21,7 +21,7 @@ import { checkWritable, saveResult } from '../../system/user-files.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import { settingsWith } from '../session.js';
+import { settingsWith } from '../../app/session.js';
 import { print, stopSignal } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions> {

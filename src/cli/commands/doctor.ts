@@ -4,7 +4,7 @@ import { findRunningService } from '../../service/running.js';
 import { SYSFS } from '../../settings/common.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import { firstReading, openSession, settingsWith } from '../session.js';
+import { firstReading, openSession, settingsWith } from '../../app/session.js';
 import { print, printJson, stopSignal } from '../terminal.js';
 
 export const define: Define = (command, exit) => {

@@ -28,7 +28,7 @@ import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
-import { costStageOf, settingsWith } from '../session.js';
+import { costStageOf, settingsWith } from '../../app/session.js';
 import { warn } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions>, Limits {

@@ -10,7 +10,7 @@ import { createLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
-import { costStageOf, firstReading, openSession, settingsWith } from '../session.js';
+import { costStageOf, firstReading, openSession, settingsWith } from '../../app/session.js';
 import { print, printJson, stopSignal, write } from '../terminal.js';
 
 async function replay(path: string, settings: Settings): Promise<Snapshot> {

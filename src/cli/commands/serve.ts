@@ -6,8 +6,8 @@ import { describeSource, describeTotal } from '../../snapshot/wording.js';
 import { selfCommand } from '../../system/self.js';
 import type { Define } from '../define.js';
 import { addSettings } from '../options.js';
-import { openOutputs } from '../outputs.js';
-import { openSession, settled, type Session } from '../session.js';
+import { openOutputs } from '../../app/outputs.js';
+import { openSession, settled, type Session } from '../../app/session.js';
 import { aborted, stopSignal } from '../terminal.js';
 
 const ANNOUNCE_WITHIN_SECONDS = 2;

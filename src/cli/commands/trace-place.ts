@@ -5,7 +5,7 @@ import { UsageError } from '../../system/errors.js';
 import { formatTable, withUnit } from '../../system/format.js';
 import { optimalPlacements } from '../../trace/placement.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
-import { settingsWith } from '../session.js';
+import { settingsWith } from '../../app/session.js';
 import { print, printJson } from '../terminal.js';
 
 interface Options {

@@ -20,7 +20,7 @@ import { matchesTask, reportTrace } from '../../trace/report.js';
 import { renderTraceTable, warningsOf } from '../../trace/table.js';
 import type { Define } from '../define.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
-import { firstReading, openSession, settingsWith } from '../session.js';
+import { firstReading, openSession, settingsWith } from '../../app/session.js';
 import { print, printJson, warn, write } from '../terminal.js';
 import { definePlace, marginOption } from './trace-place.js';
 

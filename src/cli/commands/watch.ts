@@ -11,8 +11,8 @@ import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
 import { openFeed, type Feed } from '../feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
-import { openOutputs } from '../outputs.js';
-import { settingsWith } from '../session.js';
+import { openOutputs } from '../../app/outputs.js';
+import { settingsWith } from '../../app/session.js';
 import { print, stopSignal } from '../terminal.js';
 
 interface Options extends Partial<RemoteOptions> {
