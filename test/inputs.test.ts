@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { wordsOf } from '../src/measure/sweep.js';
 import { textDecoder } from '../src/readers/command/rows.js';
-import { parseDuration } from '../src/settings/types.js';
+import { parseDuration } from '../src/setting-types/types.js';
 import { formatEnergy } from '../src/system/format.js';
 import { parseJson } from '../src/system/user-files.js';
 import { readYamlFile } from '../src/system/yaml-file.js';

@@ -4,7 +4,7 @@ import { parseCpuinfo } from '../src/platform/procfs/cpu.js';
 import { sleepCheck } from '../src/platform/sleep-check.js';
 import { windows } from '../src/platform/windows.js';
 import { present } from '../src/readers/reader.js';
-import { Monitor } from '../src/snapshot/monitor.js';
+import { Monitor } from '../src/monitor/monitor.js';
 import { systemClock } from '../src/system/clock.js';
 import { memoryLog, settingsOf } from './support/in-process.js';
 import { FakeClock, simulate } from './support/simulation.js';

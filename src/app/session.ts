@@ -5,9 +5,9 @@ import type { SettingKey, Settings } from '../config/schema.js';
 import type { SensorVerdict } from '../energy/amounts.js';
 import { platformAt } from '../platform/index.js';
 import { watchInventory } from '../readers/inventory.js';
-import { Monitor } from '../snapshot/monitor.js';
-import type { Snapshot } from '../snapshot/snapshot.js';
-import { wallLineOf } from '../snapshot/wall-file.js';
+import { Monitor } from '../monitor/monitor.js';
+import type { Snapshot } from '../monitor/snapshot.js';
+import { wallLineOf } from '../monitor/wall-file.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
 import { createLog, type Log } from '../system/log.js';
 import { SlowFiles } from '../system/slow-files.js';
@@ -50,7 +50,7 @@ function warnOfUnmatched(monitor: Monitor, log: Log): void {
 /** Undefined where no rate is set. */
 export async function costStageOf(settings: Settings, log: Log) {
   const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'] ?? settings.country;
-  return hasRate === undefined ? undefined : (await import('../snapshot/cost.js')).createCostStage(settings, log);
+  return hasRate === undefined ? undefined : (await import('../monitor/cost.js')).createCostStage(settings, log);
 }
 
 export interface SessionOptions {

@@ -1,6 +1,6 @@
 import type { Settings } from '../config/schema.js';
 import { remoteReader, type RemoteOptions } from '../outputs/remote.js';
-import { reportOf, type Report } from '../snapshot/report.js';
+import { reportOf, type Report } from '../monitor/json.js';
 import { UsageError } from '../system/errors.js';
 import { firstReading, openSession, type Session } from '../app/session.js';
 

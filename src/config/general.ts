@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { READERS } from '../readers/list.js';
-import { meaning } from '../settings/common.js';
-import { optional, preset, program, related, toggle } from '../settings/declare.js';
+import { meaning } from '../setting-types/common.js';
+import { optional, preset, program, related, toggle } from '../setting-types/declare.js';
 import {
   address,
   decimal,
@@ -16,7 +16,7 @@ import {
   rate,
   text,
   urlOf,
-} from '../settings/types.js';
+} from '../setting-types/types.js';
 import { parseTyped } from '../system/text.js';
 
 export const READER_NAMES = READERS.map(({ name }) => name);

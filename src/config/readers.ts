@@ -2,7 +2,7 @@ import { platform } from '../platform/index.js';
 import type { SystemName } from '../platform/platform.js';
 import { READERS } from '../readers/list.js';
 import type { NamedReader, ReaderContext } from '../readers/reader.js';
-import { SYSFS } from '../settings/common.js';
+import { SYSFS } from '../setting-types/common.js';
 import type { Settings } from './schema.js';
 
 const SYSTEM_WORDS: Record<SystemName, string> = { linux: 'Linux', darwin: 'macOS', win32: 'Windows' };

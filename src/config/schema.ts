@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { READERS } from '../readers/list.js';
-import { COMMON } from '../settings/common.js';
-import type { Setting, ValuesOf } from '../settings/declare.js';
+import { COMMON } from '../setting-types/common.js';
+import type { Setting, ValuesOf } from '../setting-types/declare.js';
 import { COSTS, GENERAL, OUTPUTS, WEB, WORKLOADS } from './general.js';
 
 /** Turns a union of objects into one object with all their keys. */

@@ -1,5 +1,5 @@
-import type { Report } from '../snapshot/report.js';
-import { describeTotal, notesOnTotal } from '../snapshot/wording.js';
+import type { Report } from '../monitor/json.js';
+import { describeTotal, notesOnTotal } from '../monitor/wording.js';
 import { withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 

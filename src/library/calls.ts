@@ -6,8 +6,8 @@ import { isTooShort } from '../measure/series.js';
 import { staleMeterIn, withoutMeter } from '../measure/stale.js';
 import { collect } from '../metrics/collect.js';
 import { liveMetrics } from '../metrics/instruments.js';
-import { reportOf, type Report } from '../snapshot/report.js';
-import { explainNoReading } from '../snapshot/wording.js';
+import { reportOf, type Report } from '../monitor/json.js';
+import { explainNoReading } from '../monitor/wording.js';
 import { Failure } from '../system/errors.js';
 import type * as Api from './api.js';
 

@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { platformAt } from '../platform/index.js';
 import type { ProcessSource } from '../platform/platform.js';
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { sleep } from '../system/clock.js';
 import { sum } from '../system/values.js';
 import { awakeGpus, gpuQuery } from '../workloads/gpu/query.js';

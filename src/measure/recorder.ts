@@ -1,4 +1,4 @@
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { monotonicSeconds, sleep } from '../system/clock.js';
 import { sum } from '../system/values.js';
 import { Timeline } from './timeline.js';

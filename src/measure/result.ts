@@ -1,7 +1,7 @@
 import { cpus, hostname, release } from 'node:os';
 import { SYSTEM } from '../platform/index.js';
-import type { Report } from '../snapshot/report.js';
-import type { Cost } from '../snapshot/snapshot.js';
+import type { Report } from '../monitor/json.js';
+import type { Cost } from '../monitor/snapshot.js';
 import { getOrCreate } from '../system/values.js';
 import type { Verdict } from '../system/verdict.js';
 import type { PowerSample } from './recorder.js';

@@ -1,5 +1,5 @@
 import { READERS } from '../readers/list.js';
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { Failure } from '../system/errors.js';
 import type { Span } from './recorder.js';
 

@@ -1,4 +1,4 @@
-import { describeTotal } from '../snapshot/wording.js';
+import { describeTotal } from '../monitor/wording.js';
 import { quoteCommand } from '../system/child.js';
 import { formatEnergy, formatNumber, formatTable, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';

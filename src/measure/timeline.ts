@@ -1,4 +1,4 @@
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { Failure } from '../system/errors.js';
 import { getOrCreate } from '../system/values.js';
 

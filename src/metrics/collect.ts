@@ -1,7 +1,7 @@
 import type { Amount, Missing } from '../energy/amounts.js';
 import { platform } from '../platform/index.js';
 import { FAULT_REASONS } from '../readers/reading.js';
-import type { Snapshot } from '../snapshot/snapshot.js';
+import type { Snapshot } from '../monitor/snapshot.js';
 import { addTo, sum } from '../system/values.js';
 import * as metrics from './catalog.js';
 import type { Family, PowerPair } from './catalog.js';

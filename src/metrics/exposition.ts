@@ -1,5 +1,5 @@
 import { Registry, type PrometheusContentType } from 'prom-client';
-import type { Snapshot } from '../snapshot/snapshot.js';
+import type { Snapshot } from '../monitor/snapshot.js';
 import { getOrCreate } from '../system/values.js';
 import { collect, type CollectOptions } from './collect.js';
 import { Instruments } from './instruments.js';

@@ -2,7 +2,7 @@ import { constants, promises } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import type { Settings } from '../config/schema.js';
 import type { Component } from '../readers/reading.js';
-import { componentWatts, type Sample } from '../snapshot/snapshot.js';
+import { componentWatts, type Sample } from '../monitor/snapshot.js';
 import { describeError, errorCode, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { writeAtomically } from '../system/user-files.js';

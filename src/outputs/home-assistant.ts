@@ -1,5 +1,5 @@
-import type { Sample } from '../snapshot/snapshot.js';
-import { COMPONENT_NAMES } from '../snapshot/wording.js';
+import type { Sample } from '../monitor/snapshot.js';
+import { COMPONENT_NAMES } from '../monitor/wording.js';
 
 /** One sensor of Home Assistant. Its state is undefined while there is no figure: a placeholder would be counted. */
 export interface Entity {

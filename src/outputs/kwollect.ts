@@ -1,6 +1,6 @@
 import { hostname as machineName } from 'node:os';
 import type { Settings } from '../config/schema.js';
-import type { Sample } from '../snapshot/snapshot.js';
+import type { Sample } from '../monitor/snapshot.js';
 import { httpRequest } from '../system/http-client.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { readSecret } from '../system/user-files.js';

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import { connect, type MqttClient } from 'mqtt';
 import type { Settings } from '../config/schema.js';
-import type { Sample } from '../snapshot/snapshot.js';
+import type { Sample } from '../monitor/snapshot.js';
 import { Backoff } from '../system/backoff.js';
 import { describeError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';

@@ -1,4 +1,4 @@
-import type { Sample } from '../snapshot/snapshot.js';
+import type { Sample } from '../monitor/snapshot.js';
 import { describeError } from '../system/errors.js';
 import type { ProblemLog } from '../system/log.js';
 

@@ -1,7 +1,7 @@
 import { hostname as machineName } from 'node:os';
 import type { Settings } from '../config/schema.js';
 import { collect } from '../metrics/collect.js';
-import type { Monitor } from '../snapshot/monitor.js';
+import type { Monitor } from '../monitor/monitor.js';
 import { monotonicSeconds } from '../system/clock.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest } from '../system/http-client.js';

@@ -1,4 +1,4 @@
-import { REPORT_FORMAT_VERSION, type Report } from '../snapshot/report.js';
+import { REPORT_FORMAT_VERSION, type Report } from '../monitor/json.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest } from '../system/http-client.js';
 import { parseBoundedJson } from '../system/json.js';

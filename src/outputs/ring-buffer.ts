@@ -2,7 +2,7 @@ import { constants, promises } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { platform } from '../platform/index.js';
-import { componentWatts, type Sample } from '../snapshot/snapshot.js';
+import { componentWatts, type Sample } from '../monitor/snapshot.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { BackgroundWriter, type Output } from './output.js';

@@ -1,5 +1,5 @@
-import type { Report } from '../snapshot/report.js';
-import { describeStanding, describeTotal, notesOnTotal } from '../snapshot/wording.js';
+import type { Report } from '../monitor/json.js';
+import { describeStanding, describeTotal, notesOnTotal } from '../monitor/wording.js';
 import { formatEnergy, formatTable, formatTotals, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 

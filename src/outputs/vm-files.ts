@@ -1,6 +1,6 @@
 import { constants, promises } from 'node:fs';
 import { join } from 'node:path';
-import type { WorkloadAmount } from '../snapshot/snapshot.js';
+import type { WorkloadAmount } from '../monitor/snapshot.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { writeAtomically } from '../system/user-files.js';

@@ -1,5 +1,5 @@
-import type { Report } from '../snapshot/report.js';
-import { COMPONENT_NAMES, describeTotal } from '../snapshot/wording.js';
+import type { Report } from '../monitor/json.js';
+import { COMPONENT_NAMES, describeTotal } from '../monitor/wording.js';
 import { formatEnergy, formatSpan, formatTotals, withUnit } from '../system/format.js';
 import { printable } from '../system/text.js';
 import { getOrCreate } from '../system/values.js';

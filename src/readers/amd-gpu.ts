@@ -1,4 +1,4 @@
-import type { SettingsWith } from '../settings/common.js';
+import type { SettingsWith } from '../setting-types/common.js';
 import { describeExit, runProgram, type CommandLine } from '../system/child.js';
 import { describeError } from '../system/errors.js';
 import { parseBoundedJson } from '../system/json.js';

@@ -1,6 +1,6 @@
 import type { SystemName } from '../platform/platform.js';
-import type { SettingsWith } from '../settings/common.js';
-import type { Declared } from '../settings/declare.js';
+import type { SettingsWith } from '../setting-types/common.js';
+import type { Declared } from '../setting-types/declare.js';
 import type { CreateReader, ReaderContext } from './reader.js';
 
 /** What is known of a reader without loading its code. The schema, the help and the docs are composed from these. */

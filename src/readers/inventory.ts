@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { platformAt } from '../platform/index.js';
 import { PROCFS } from '../platform/linux.js';
-import type { SettingsWith } from '../settings/common.js';
+import type { SettingsWith } from '../setting-types/common.js';
 import type { Clock } from '../system/clock.js';
 import { listDirectory, readAttribute, readInteger, watchListing } from '../system/files.js';
 import { isAsleep } from './pci.js';

@@ -1,4 +1,4 @@
-import type { SettingsWith } from '../settings/common.js';
+import type { SettingsWith } from '../setting-types/common.js';
 import { SlowChip } from '../system/slow-chip.js';
 import type { FileResults, SlowFiles } from '../system/slow-files.js';
 import type { FaultReason, Problem, ReaderName, Reading } from './reading.js';

@@ -1,4 +1,4 @@
-import type { Meaning } from '../settings/common.js';
+import type { Meaning } from '../setting-types/common.js';
 import { cleanLabel } from '../system/text.js';
 
 export type ReaderName = string;

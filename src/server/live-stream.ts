@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { WebSocketServer, type WebSocket } from 'ws';
-import type { Monitor } from '../snapshot/monitor.js';
+import type { Monitor } from '../monitor/monitor.js';
 
 /** A client with this many messages unread is dropped. Its pongs tell how far it has read. */
 const MAX_UNREAD = 10;

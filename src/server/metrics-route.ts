@@ -2,8 +2,8 @@ import { gzipSync } from 'node:zlib';
 import type { FastifyInstance } from 'fastify';
 import Negotiator from 'negotiator';
 import { CONTENT_TYPES, type Exposition, type Format } from '../metrics/exposition.js';
-import type { Monitor } from '../snapshot/monitor.js';
-import type { Snapshot } from '../snapshot/snapshot.js';
+import type { Monitor } from '../monitor/monitor.js';
+import type { Snapshot } from '../monitor/snapshot.js';
 
 interface Variant {
   readonly format: Format;

@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify';
-import type { History } from '../snapshot/history.js';
+import type { History } from '../monitor/history.js';
 import type { HistoryRecorder } from '../store/recorder.js';
 import type { ReportAnswers } from './report-route.js';
 

@@ -1,6 +1,6 @@
 import { Calendar } from '../store/calendar.js';
 import type { HistoryRecorder } from '../store/recorder.js';
-import { pageReportOn } from '../store/report.js';
+import { pageReportOn } from '../store/query.js';
 import { VIEWS, type View } from '../store/rows.js';
 import { monotonicSeconds } from '../system/clock.js';
 import { describeError } from '../system/errors.js';

@@ -3,7 +3,7 @@ import { dirname, resolve } from 'node:path';
 import { createSecureContext, type SecureContextOptions, type SecureVersion } from 'node:tls';
 import * as z from 'zod/mini';
 import { validate } from '../config/issues.js';
-import { flag, list, parsed, text } from '../settings/types.js';
+import { flag, list, parsed, text } from '../setting-types/types.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { readUserFile } from '../system/user-files.js';
 import { isRecord } from '../system/values.js';

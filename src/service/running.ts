@@ -1,5 +1,5 @@
 import { platform } from '../platform/index.js';
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { describeError } from '../system/errors.js';
 import { httpRequest } from '../system/http-client.js';
 import { parseBoundedJson } from '../system/json.js';

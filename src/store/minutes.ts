@@ -1,4 +1,4 @@
-import type { Sample } from '../snapshot/snapshot.js';
+import type { Sample } from '../monitor/snapshot.js';
 import { getOrCreate } from '../system/values.js';
 import type { Scope } from './schema.js';
 

@@ -1,4 +1,4 @@
-import type { Sample } from '../snapshot/snapshot.js';
+import type { Sample } from '../monitor/snapshot.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { claimStore, isPassing, lockForHistory, openToWrite, type Database } from './database.js';

@@ -1,4 +1,4 @@
-import { parseDuration } from '../settings/types.js';
+import { parseDuration } from '../setting-types/types.js';
 import { UsageError } from '../system/errors.js';
 import { formatPercent } from '../system/format.js';
 import { parseDecimal } from '../system/text.js';

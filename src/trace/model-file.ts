@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { validate } from '../config/issues.js';
 import type { EnergyModel } from '../readers/energy-model/model.js';
-import { decimal, integer, parsed, text } from '../settings/types.js';
+import { decimal, integer, parsed, text } from '../setting-types/types.js';
 import { UsageError } from '../system/errors.js';
 import { refuseNewerFormat } from '../system/user-files.js';
 import { asArray, dig, isRecord } from '../system/values.js';

@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { COMPONENT_NAMES } from '../snapshot/wording.js';
+import { COMPONENT_NAMES } from '../monitor/wording.js';
 import { byId, setText, syncList } from './dom.js';
 import { PARTS, type Point } from './trail.js';
 import { watts } from './units.js';

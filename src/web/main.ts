@@ -1,4 +1,4 @@
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import { Chart } from './chart.js';
 import { follow } from './connection.js';
 import { byId, setText } from './dom.js';

@@ -1,11 +1,11 @@
-import type { Report } from '../snapshot/report.js';
+import type { Report } from '../monitor/json.js';
 import {
   COMPONENT_NAMES,
   describeBasis,
   describeCoverage,
   explainNoReading,
   notesOnTotal,
-} from '../snapshot/wording.js';
+} from '../monitor/wording.js';
 import { formatCarbon, formatEnergy, formatNumber, formatPercent, formatSpan } from '../system/format.js';
 import { byId, fillChildren, fillTable, setText, syncList, type Cell } from './dom.js';
 import { keyOf } from './trail.js';

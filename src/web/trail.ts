@@ -1,5 +1,5 @@
-import type { HistoryReport } from '../snapshot/history.js';
-import type { Report } from '../snapshot/report.js';
+import type { HistoryReport } from '../monitor/history.js';
+import type { Report } from '../monitor/json.js';
 
 export const PARTS = ['cpu', 'gpu', 'ane', 'dram', 'other'] as const;
 const SPAN_SECONDS = 3600;

@@ -1,5 +1,5 @@
 import type { Split } from '../energy/attribution.js';
-import type { WorkloadAmount, WorkloadKind } from '../snapshot/snapshot.js';
+import type { WorkloadAmount, WorkloadKind } from '../monitor/snapshot.js';
 import type { WorkloadKey } from './names.js';
 
 interface Entry {

@@ -1,4 +1,4 @@
-import type { WorkloadKind } from '../snapshot/snapshot.js';
+import type { WorkloadKind } from '../monitor/snapshot.js';
 
 export interface Identity {
   readonly kind: Exclude<WorkloadKind, 'idle' | 'unattributed' | 'ended'>;

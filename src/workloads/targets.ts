@@ -1,7 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { split, type Pools } from '../energy/attribution.js';
 import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
-import type { TargetAmount } from '../snapshot/snapshot.js';
+import type { TargetAmount } from '../monitor/snapshot.js';
 import { UsageError } from '../system/errors.js';
 import { cleanLabel } from '../system/text.js';
 import { sum } from '../system/values.js';

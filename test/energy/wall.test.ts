@@ -4,7 +4,7 @@ import { loadLog } from '../../src/calibrate/log.js';
 import { beyondComponents } from '../../src/energy/wall-line.js';
 import { present } from '../../src/readers/reader.js';
 import { meter, part, power, socketPart } from '../../src/readers/reading.js';
-import { parseWallFile, wallLineOf } from '../../src/snapshot/wall-file.js';
+import { parseWallFile, wallLineOf } from '../../src/monitor/wall-file.js';
 import { calibrate } from '../support/calibrate.js';
 import { fixture, readText, saved, savedForms } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';

@@ -1,8 +1,8 @@
 import { statSync, symlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { expect, test } from 'vitest';
-import { createCostStage } from '../../src/snapshot/cost.js';
-import { History } from '../../src/snapshot/history.js';
+import { createCostStage } from '../../src/monitor/cost.js';
+import { History } from '../../src/monitor/history.js';
 import { readText, replace, ROOT, saved, savedForms, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { serve } from '../support/http.js';

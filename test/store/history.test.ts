@@ -6,7 +6,7 @@ import { Calendar } from '../../src/store/calendar.js';
 import { claimStore, Database, openToWrite } from '../../src/store/database.js';
 import { writeHistory } from '../../src/store/history.js';
 import { Minutes } from '../../src/store/minutes.js';
-import { reportOn } from '../../src/store/report.js';
+import { reportOn } from '../../src/store/query.js';
 import { MIGRATIONS } from '../../src/store/schema.js';
 import { fixture, readText, scratch } from '../support/files.js';
 import { near } from '../support/in-process.js';

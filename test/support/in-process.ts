@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { expect } from 'vitest';
 import { parseSettings } from '../../src/config/load.js';
 import { loadCapture } from '../../src/readers/replay.js';
-import { replayAtOnce } from '../../src/snapshot/replayed.js';
-import { reportOf } from '../../src/snapshot/report.js';
+import { replayAtOnce } from '../../src/monitor/replayed.js';
+import { reportOf } from '../../src/monitor/json.js';
 
 export function settingsOf(given = {}) {
   return parseSettings(new Map(Object.entries(given).map(([key, value]) => [key, { value, origin: key }])));

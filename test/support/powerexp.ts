@@ -1,7 +1,7 @@
 import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { firstReading, openSession } from '../../src/app/session.js';
-import { reportOf } from '../../src/snapshot/report.js';
+import { reportOf } from '../../src/monitor/json.js';
 import { ROOT, scratch } from './files.js';
 import { request } from './http.js';
 import { memoryLog, settingsOf } from './in-process.js';

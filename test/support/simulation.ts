@@ -1,4 +1,4 @@
-import { Monitor } from '../../src/snapshot/monitor.js';
+import { Monitor } from '../../src/monitor/monitor.js';
 import { memoryLog, seededRandom, settingsOf } from './in-process.js';
 
 /** A clock that moves only when told to. */

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import { parseSettings } from '../../config/load.js';
 import { compareResults, loadResult, parseResult, regressions, renderComparison } from '../../measure/compare.js';
-import { decimal } from '../../settings/types.js';
+import { decimal } from '../../setting-types/types.js';
 import { statusOfVerdicts } from '../../system/verdict.js';
 import type { Define } from '../define.js';
 import { addSettings, checked, formatOption } from '../options.js';

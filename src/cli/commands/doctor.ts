@@ -1,7 +1,7 @@
 import { diagnose, renderDiagnosis } from '../../doctor/diagnosis.js';
 import { renderServiceView, serviceViewOf } from '../../doctor/service-view.js';
 import { findRunningService } from '../../service/running.js';
-import { SYSFS } from '../../settings/common.js';
+import { SYSFS } from '../../setting-types/common.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
 import { firstReading, openSession, settingsWith } from '../../app/session.js';

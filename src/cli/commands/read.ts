@@ -2,9 +2,9 @@ import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
 import { Exposition } from '../../metrics/exposition.js';
 import { renderTable } from '../../outputs/table.js';
-import { reportOf } from '../../snapshot/report.js';
-import type { Snapshot } from '../../snapshot/snapshot.js';
-import { explainNoReading } from '../../snapshot/wording.js';
+import { reportOf } from '../../monitor/json.js';
+import type { Snapshot } from '../../monitor/snapshot.js';
+import { explainNoReading } from '../../monitor/wording.js';
 import { Failure } from '../../system/errors.js';
 import { createLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
@@ -16,7 +16,7 @@ import { print, printJson, stopSignal, write } from '../terminal.js';
 async function replay(path: string, settings: Settings): Promise<Snapshot> {
   const [{ loadCapture }, { replayAtOnce }] = await Promise.all([
     import('../../readers/replay.js'),
-    import('../../snapshot/replayed.js'),
+    import('../../monitor/replayed.js'),
   ]);
   const log = await createLog(settings['log-level'], settings['log-format']);
   const snapshot = replayAtOnce(loadCapture(path, settings.interval), settings, log);

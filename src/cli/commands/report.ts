@@ -1,10 +1,10 @@
 import { Option } from 'commander';
 import { parseSettings } from '../../config/load.js';
 import { historyCsv, renderHistory } from '../../outputs/history-table.js';
-import { parseDuration } from '../../settings/types.js';
+import { parseDuration } from '../../setting-types/types.js';
 import { Calendar, type Unit } from '../../store/calendar.js';
 import { openToRead } from '../../store/database.js';
-import { reportOn } from '../../store/report.js';
+import { reportOn } from '../../store/query.js';
 import { GROUPINGS, type Grouping } from '../../store/rows.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import type { Define } from '../define.js';

@@ -1,8 +1,8 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
 import { startServer } from '../../server/server.js';
-import type { Sample } from '../../snapshot/snapshot.js';
-import { describeSource, describeTotal } from '../../snapshot/wording.js';
+import type { Sample } from '../../monitor/snapshot.js';
+import { describeSource, describeTotal } from '../../monitor/wording.js';
 import { selfCommand } from '../../system/self.js';
 import type { Define } from '../define.js';
 import { addSettings } from '../options.js';

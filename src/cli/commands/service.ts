@@ -10,7 +10,7 @@ import { Installer, type Access } from '../../service/install.js';
 import { managerOf } from '../../service/managers.js';
 import { attempt, type Manager } from '../../service/plan.js';
 import { systemd } from '../../service/systemd.js';
-import { parsed } from '../../settings/types.js';
+import { parsed } from '../../setting-types/types.js';
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { selfCommand } from '../../system/self.js';

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import { readKernelModel } from '../../readers/energy-model/model.js';
-import { decimal } from '../../settings/types.js';
+import { decimal } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
 import { formatTable, withUnit } from '../../system/format.js';
 import { optimalPlacements } from '../../trace/placement.js';

@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander';
 import type { Settings } from '../../config/schema.js';
 import { platform } from '../../platform/index.js';
 import { readKernelModel } from '../../readers/energy-model/model.js';
-import { duration, integer, parsed, parseDuration } from '../../settings/types.js';
+import { duration, integer, parsed, parseDuration } from '../../setting-types/types.js';
 import { sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { parseCpuList } from '../../system/files.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { platform } from '../../platform/index.js';
-import { SYSFS } from '../../settings/common.js';
+import { SYSFS } from '../../setting-types/common.js';
 import { describeError } from '../../system/errors.js';
 import { listDirectory, parseInteger, readAttribute, watchListing } from '../../system/files.js';
 import { SlowChip } from '../../system/slow-chip.js';

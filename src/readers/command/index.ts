@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
-import { meaning, type SettingsWith } from '../../settings/common.js';
-import { optional, preset, related } from '../../settings/declare.js';
-import { decimal, duration, list, oneOf, parsed, text } from '../../settings/types.js';
+import { meaning, type SettingsWith } from '../../setting-types/common.js';
+import { optional, preset, related } from '../../setting-types/declare.js';
+import { decimal, duration, list, oneOf, parsed, text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const channel = z.strictObject({

@@ -1,5 +1,5 @@
 import type { CpuIdentity } from '../../platform/platform.js';
-import type { SettingsWith } from '../../settings/common.js';
+import type { SettingsWith } from '../../setting-types/common.js';
 import { listDirectory, readAttribute, readInteger } from '../../system/files.js';
 import { sum } from '../../system/values.js';
 import { CLOUD_CPUS, UNNAMED_XEONS } from './cloud-cpus.js';

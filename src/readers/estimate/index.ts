@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { optional } from '../../settings/declare.js';
-import { decimal } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { optional } from '../../setting-types/declare.js';
+import { decimal } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { preset, toggle } from '../../settings/declare.js';
-import { list, text } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { preset, toggle } from '../../setting-types/declare.js';
+import { list, text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { SYSFS } from '../../settings/common.js';
+import { SYSFS } from '../../setting-types/common.js';
 import { describeExit, type Output } from '../../system/child.js';
 import { locate, programMissing } from '../program.js';
 import { absent, blocked, meterPeriod, present, ReadError, type CreateReader } from '../reader.js';

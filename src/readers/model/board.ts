@@ -1,4 +1,4 @@
-import type { SettingsWith } from '../../settings/common.js';
+import type { SettingsWith } from '../../setting-types/common.js';
 import { readAttribute } from '../../system/files.js';
 
 /** The first match wins: an exact revision before its family, and "Plus" before the plain model. */

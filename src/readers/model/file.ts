@@ -1,4 +1,4 @@
-import { oneOf } from '../../settings/types.js';
+import { oneOf } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
 import { parseDecimal } from '../../system/text.js';
 import { parseJson, refuseNewerFormat } from '../../system/user-files.js';

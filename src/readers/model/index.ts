@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { optional, related } from '../../settings/declare.js';
-import { text } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { optional, related } from '../../setting-types/declare.js';
+import { text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

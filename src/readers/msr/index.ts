@@ -1,5 +1,5 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { toggle } from '../../settings/declare.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { toggle } from '../../setting-types/declare.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,7 +1,7 @@
 import { closeSync, constants, existsSync, openSync, readSync } from 'node:fs';
 import { join } from 'node:path';
 import { platformAt } from '../../platform/index.js';
-import { SYSFS } from '../../settings/common.js';
+import { SYSFS } from '../../setting-types/common.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { describeError } from '../../system/errors.js';
 import { listDirectory } from '../../system/files.js';

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { preset, program } from '../../settings/declare.js';
-import { oneOf } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { preset, program } from '../../setting-types/declare.js';
+import { oneOf } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { optional, preset, related } from '../../settings/declare.js';
-import { duration, list, text, urlOf } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { optional, preset, related } from '../../setting-types/declare.js';
+import { duration, list, text, urlOf } from '../../setting-types/types.js';
 
 const needs = { needs: ['plug'] };
 

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { optional, preset, related } from '../../settings/declare.js';
-import { duration, oneOf, text } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { optional, preset, related } from '../../setting-types/declare.js';
+import { duration, oneOf, text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,5 +1,5 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { program } from '../../settings/declare.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { program } from '../../setting-types/declare.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { meterInterval, optional, related, toggle } from '../../settings/declare.js';
-import { httpUrl, text } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { meterInterval, optional, related, toggle } from '../../setting-types/declare.js';
+import { httpUrl, text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const settings = {

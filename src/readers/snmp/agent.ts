@@ -1,5 +1,5 @@
 import * as snmp from 'net-snmp';
-import type { Address } from '../../settings/types.js';
+import type { Address } from '../../setting-types/types.js';
 import { parseDecimal } from '../../system/text.js';
 import { readSecret } from '../../system/user-files.js';
 import { ReadError } from '../reader.js';

@@ -1,6 +1,6 @@
-import type { SettingsWith } from '../../settings/common.js';
-import { meterInterval, optional, preset, related } from '../../settings/declare.js';
-import { address, decimal, list, oneOf, parsed, text } from '../../settings/types.js';
+import type { SettingsWith } from '../../setting-types/common.js';
+import { meterInterval, optional, preset, related } from '../../setting-types/declare.js';
+import { address, decimal, list, oneOf, parsed, text } from '../../setting-types/types.js';
 import { declareReader } from '../declaration.js';
 
 const oid = parsed(

@@ -1,7 +1,7 @@
 import { promises, readdirSync, readlinkSync } from 'node:fs';
 import { sharesOf } from '../../energy/attribution.js';
 import { normalisePciAddress } from '../../readers/pci.js';
-import type { SettingsWith } from '../../settings/common.js';
+import type { SettingsWith } from '../../setting-types/common.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { isDenied } from '../../system/errors.js';
 import { listDirectory, parseInteger } from '../../system/files.js';
