@@ -26,14 +26,19 @@ function commit() {
 async function webAssets() {
   const { output } = await build({
     cwd: root,
-    input: 'src/web/main.ts',
+    input: 'src/outputs/web/main.ts',
     write: false,
     platform: 'browser',
     output: { format: 'iife', minify: true },
   });
-  const css = read('node_modules/uplot/dist/uPlot.min.css') + read('src/web/page.css');
+  const css = read('node_modules/uplot/dist/uPlot.min.css') + read('src/outputs/web/page.css');
   return {
-    assets: { html: read('src/web/index.html'), icon: read('src/web/icon.svg'), css, js: output[0].code },
+    assets: {
+      html: read('src/outputs/web/index.html'),
+      icon: read('src/outputs/web/icon.svg'),
+      css,
+      js: output[0].code,
+    },
     modules: output[0].moduleIds,
   };
 }

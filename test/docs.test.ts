@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { variableOf } from '../src/config/load.js';
 import { SETTINGS } from '../src/config/schema.js';
-import { FAMILIES } from '../src/metrics/catalog.js';
+import { FAMILIES } from '../src/outputs/metrics/catalog.js';
 import { READERS } from '../src/readers/list.js';
 import { readText, ROOT } from './support/files.js';
 import { powerexp } from './support/powerexp.js';

@@ -18,7 +18,7 @@ import { upsReadings } from '../src/readers/nut/probe.js';
 import { parsePowerFile } from '../src/readers/power-file/probe.js';
 import { consumedWatts, inputWatts, suppliesInPower } from '../src/readers/redfish/resources.js';
 import { loadCapture } from '../src/readers/replay.js';
-import { loadWebConfig } from '../src/server/web-config.js';
+import { loadWebConfig } from '../src/outputs/server/web-config.js';
 import { replayAtOnce } from '../src/monitor/replayed.js';
 import { parseWallFile } from '../src/monitor/wall-file.js';
 import { parseCpuList } from '../src/system/files.js';

@@ -1,9 +1,9 @@
 import { readdirSync } from 'node:fs';
 import { Counter, Gauge, Registry } from 'prom-client';
 import { expect, test } from 'vitest';
-import { collect } from '../src/metrics/collect.js';
-import { Exposition } from '../src/metrics/exposition.js';
-import { Instruments } from '../src/metrics/instruments.js';
+import { collect } from '../src/outputs/metrics/collect.js';
+import { Exposition } from '../src/outputs/metrics/exposition.js';
+import { Instruments } from '../src/outputs/metrics/instruments.js';
 import { present } from '../src/readers/reader.js';
 import { detail, part, power } from '../src/readers/reading.js';
 import { steadyHost } from './support/hardware.js';

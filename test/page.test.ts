@@ -2,7 +2,7 @@ import { request as forward } from 'node:http';
 import { connect } from 'node:net';
 import { hashSync } from 'bcryptjs';
 import { expect, test } from 'vitest';
-import { Trail } from '../src/web/trail.js';
+import { Trail } from '../src/outputs/web/trail.js';
 import { browse } from './support/browser.js';
 import { readText, replace, saved, tree } from './support/files.js';
 import { steadyHost } from './support/hardware.js';

@@ -19,18 +19,25 @@ export async function openOutputs(
 ): Promise<Outputs> {
   const { csv, 'ring-buffer': ring, 'push.kwollect': push, 'vm-power-dir': vmDirectory } = settings;
   const outputs: Output[] = [];
-  if (csv) outputs.push(await (await import('../outputs/csv.js')).createCsvOutput(csv, settings, log, csvComponent));
+  if (csv)
+    outputs.push(await (await import('../outputs/files/csv.js')).createCsvOutput(csv, settings, log, csvComponent));
   if (ring) {
-    const { createRingBuffer, defaultRingPath } = await import('../outputs/ring-buffer.js');
+    const { createRingBuffer, defaultRingPath } = await import('../outputs/files/ring-buffer.js');
     outputs.push(await createRingBuffer(ring === 'default' ? defaultRingPath() : ring, log));
   }
-  if (vmDirectory) outputs.push(await (await import('../outputs/vm-files.js')).createVmFiles(vmDirectory, log));
+  if (vmDirectory) outputs.push(await (await import('../outputs/files/vm-files.js')).createVmFiles(vmDirectory, log));
   if (push) {
-    const output = new (await import('../outputs/kwollect.js')).KwollectOutput(new URL(push), settings, hostname, log);
+    const output = new (await import('../outputs/push/kwollect.js')).KwollectOutput(
+      new URL(push),
+      settings,
+      hostname,
+      log,
+    );
     monitor.addStage({ extend: () => ({ pushDropped: output.queue.dropped }) });
     outputs.push(output);
   }
-  if (settings.mqtt) outputs.push(new (await import('../outputs/mqtt.js')).MqttOutput(settings.mqtt, settings, log));
+  if (settings.mqtt)
+    outputs.push(new (await import('../outputs/push/mqtt.js')).MqttOutput(settings.mqtt, settings, log));
   for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
   const store = settings.store
     ? new (await import('../store/recorder.js')).HistoryRecorder(settings.store, settings.interval, log)
@@ -39,7 +46,13 @@ export async function openOutputs(
   if (store) monitor.subscribe(0, (sample) => store.take(sample));
   const receiver = settings['remote-write'];
   const remote = receiver
-    ? new (await import('../outputs/remote-write.js')).RemoteWrite(new URL(receiver), settings, monitor, hostname, log)
+    ? new (await import('../outputs/push/remote-write.js')).RemoteWrite(
+        new URL(receiver),
+        settings,
+        monitor,
+        hostname,
+        log,
+      )
     : undefined;
   if (remote) monitor.addStage({ extend: () => ({ remoteWriteDropped: remote.queue.dropped }) });
   return {

@@ -8,7 +8,7 @@ import { runCommand } from './program.js';
 
 const HELPERS: Record<HelperName, () => Promise<{ run(args: string[]): unknown }>> = {
   'try-native': () => import('../platform/mac/trial-helper.js'),
-  'check-password': () => import('../server/password-helper.js'),
+  'check-password': () => import('../outputs/server/password-helper.js'),
 };
 
 function statusOf(error: unknown): number {

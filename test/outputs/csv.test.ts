@@ -1,6 +1,6 @@
 import { mkdirSync, renameSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { createCsvOutput } from '../../src/outputs/csv.js';
+import { createCsvOutput } from '../../src/outputs/files/csv.js';
 import { fixture, readText, saved, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { memoryLog, settingsOf } from '../support/in-process.js';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sparkline } from '../../src/outputs/watch-view.js';
+import { sparkline } from '../../src/outputs/terminal/watch-view.js';
 import { dutyLoad, steadyHost } from '../support/hardware.js';
 import { testWith } from '../support/needs.js';
 import { daemon, flags, POWEREXP, powerexp } from '../support/powerexp.js';

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect } from 'vitest';
-import { historyCsv, renderHistory } from '../../src/outputs/history-table.js';
+import { historyCsv, renderHistory } from '../../src/outputs/terminal/history-table.js';
 import { Calendar } from '../../src/store/calendar.js';
 import { claimStore, Database, openToWrite } from '../../src/store/database.js';
 import { writeHistory } from '../../src/store/history.js';

@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { folderOf } from '../../src/outputs/vm-files.js';
+import { folderOf } from '../../src/outputs/files/vm-files.js';
 import { attributing, testUnit, WORKLOAD_JOULES } from '../support/attribution.js';
 import { replace, scratch, tree } from '../support/files.js';
 import { gpuUuid, nvidiaSmi } from '../support/gpus.js';

@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
-import { Exposition } from '../../metrics/exposition.js';
-import { renderTable } from '../../outputs/table.js';
+import { Exposition } from '../../outputs/metrics/exposition.js';
+import { renderTable } from '../../outputs/terminal/table.js';
 import { reportOf } from '../../monitor/json.js';
 import type { Snapshot } from '../../monitor/snapshot.js';
 import { explainNoReading } from '../../monitor/wording.js';

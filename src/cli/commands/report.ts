@@ -1,6 +1,6 @@
 import { Option } from 'commander';
 import { parseSettings } from '../../config/load.js';
-import { historyCsv, renderHistory } from '../../outputs/history-table.js';
+import { historyCsv, renderHistory } from '../../outputs/terminal/history-table.js';
 import { parseDuration } from '../../setting-types/types.js';
 import { Calendar, type Unit } from '../../store/calendar.js';
 import { openToRead } from '../../store/database.js';

@@ -1,6 +1,6 @@
 import { parseSettings } from '../../config/load.js';
 import type { Settings } from '../../config/schema.js';
-import { startServer } from '../../server/server.js';
+import { startServer } from '../../outputs/server/server.js';
 import type { Sample } from '../../monitor/snapshot.js';
 import { describeSource, describeTotal } from '../../monitor/wording.js';
 import { selfCommand } from '../../system/self.js';
@@ -51,7 +51,7 @@ async function serve(settings: Settings): Promise<void> {
   const { monitor, log, hostname } = session;
   const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];
   const access = isGuarded
-    ? new (await import('../../server/access.js')).Access(settings, selfCommand(), log)
+    ? new (await import('../../outputs/server/access.js')).Access(settings, selfCommand(), log)
     : undefined;
   const outputs = await openOutputs(session);
   const server = await startServer({ settings, monitor, hostname, access, log, store: outputs.store });

@@ -1,6 +1,6 @@
 import { Option } from 'commander';
-import type { RemoteOptions } from '../../outputs/remote.js';
-import { linesOf, plainLine, WatchScreen, type Focus } from '../../outputs/watch-view.js';
+import type { RemoteOptions } from '../../app/exporter-client.js';
+import { linesOf, plainLine, WatchScreen, type Focus } from '../../outputs/terminal/watch-view.js';
 import { COMPONENTS, type Component } from '../../readers/reading.js';
 import { integer } from '../../setting-types/types.js';
 import type { Report } from '../../monitor/json.js';
@@ -9,7 +9,7 @@ import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { cleanLabel } from '../../system/text.js';
 import type { Define } from '../define.js';
-import { openFeed, type Feed } from '../feed.js';
+import { openFeed, type Feed } from '../../app/feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
 import { openOutputs } from '../../app/outputs.js';
 import { settingsWith } from '../../app/session.js';

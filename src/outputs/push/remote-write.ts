@@ -1,0 +1,144 @@
+import { hostname as machineName } from 'node:os';
+import type { Settings } from '../../config/schema.js';
+import { collect } from '../metrics/collect.js';
+import type { Monitor } from '../../monitor/monitor.js';
+import { monotonicSeconds } from '../../system/clock.js';
+import { describeError, UsageError } from '../../system/errors.js';
+import { basicAuthorization, httpRequest } from '../../system/http-client.js';
+import { ProblemLog, type Log } from '../../system/log.js';
+import { readSecret, readUserFile } from '../../system/user-files.js';
+import { PushQueue } from './push-queue.js';
+import { encodeWriteRequest, type Labels, type WrittenSample } from './write-request.js';
+
+/** The samples of one moment only: a receiver refuses a whole request for one sample that is too old. */
+interface Request {
+  readonly body: Uint8Array;
+  readonly samples: number;
+  readonly madeAt: number;
+}
+
+const REQUEST_SAMPLES = 2000;
+const OLDEST_SECONDS = 2 * 3600;
+const TIMEOUT_SECONDS = 10;
+/** The first push comes when the readers have had time to answer. */
+const FIRST_PUSH_SECONDS = 2;
+/** Some receivers say this with a 500, which would be retried for ever in front of the fresh samples. */
+const NEVER_ACCEPTED = /too old|out of (bounds|order)/i;
+
+const FIXES: Record<number, string> = {
+  400: 'samples were too old or out of order',
+  401: 'check --remote-write.username and its password file, or --remote-write.token-file',
+  403: 'check the rights of its user or token',
+  404: 'the path is usually /api/v1/write, and Prometheus needs --web.enable-remote-write-receiver',
+};
+
+function headersOf(settings: Settings): Record<string, string> {
+  const {
+    'remote-write.username': user,
+    'remote-write.password-file': password,
+    'remote-write.token-file': token,
+    'remote-write.tenant': tenant,
+  } = settings;
+  if (user && token) throw new UsageError('give either --remote-write.username or --remote-write.token-file, not both');
+  return {
+    'content-encoding': 'snappy',
+    'content-type': 'application/x-protobuf',
+    'user-agent': `powerexp/${VERSION}`,
+    'x-prometheus-remote-write-version': '0.1.0',
+    ...(tenant && { 'x-scope-orgid': tenant }),
+    ...(token && { authorization: `Bearer ${readSecret(token, 'remote write token file')}` }),
+    ...(user &&
+      password && { authorization: basicAuthorization(user, readSecret(password, 'remote write password file')) }),
+  };
+}
+
+/** Pushes the series of `/metrics`, as a scrape would see them. */
+export class RemoteWrite {
+  readonly queue: PushQueue<Request>;
+  private readonly common: Record<string, string>;
+  private live = new Map<string, Labels>();
+  private sentUntil = 0;
+  private timer: NodeJS.Timeout;
+
+  constructor(
+    url: URL,
+    private readonly settings: Settings,
+    private readonly monitor: Monitor,
+    hostname: string | undefined,
+    private readonly log: Log,
+  ) {
+    const caFile = settings['remote-write.ca-file'];
+    const ca = caFile && readUserFile(caFile, 'CA file', 2 ** 20);
+    headersOf(settings);
+    this.common = {
+      job: settings['remote-write.job'],
+      instance: settings['remote-write.instance'] ?? machineName(),
+      hostname: hostname ?? '',
+    };
+    this.queue = new PushQueue<Request>(
+      {
+        batchItems: 1,
+        limit: settings['remote-write.queue'],
+        pointsIn: ({ samples }) => samples,
+        isExpired: ({ madeAt }) => monotonicSeconds() - madeAt > OLDEST_SECONDS,
+        send: async ([request]) =>
+          httpRequest(url, { body: request?.body, headers: headersOf(settings), ca, timeoutSeconds: TIMEOUT_SECONDS }),
+        isFinal: ({ status, text }) => (status < 500 && status !== 429) || NEVER_ACCEPTED.test(text),
+        fixFor: (status) => FIXES[status],
+      },
+      new ProblemLog(log, `--remote-write ${url.origin}`),
+    );
+    const interval = 1000 * settings['remote-write.interval'];
+    const push = (): void => {
+      this.timer = setTimeout(push, interval);
+      this.sample();
+      this.queue.flush();
+    };
+    this.timer = setTimeout(push, Math.min(interval, 1000 * FIRST_PUSH_SECONDS));
+  }
+
+  async close(): Promise<void> {
+    clearTimeout(this.timer);
+    this.sample();
+    this.enqueue(new Map(), this.sentUntil + 1);
+    const samples = await this.queue.close();
+    if (samples > 0) this.log.warn({ samples }, `${samples} samples were not delivered by remote write`);
+  }
+
+  private sample(): void {
+    // After the clock has stepped back, a sample would be out of order until it catches up.
+    if (Date.now() <= this.sentUntil) return;
+    try {
+      const samples = new Map<string, WrittenSample>();
+      for (const [family, rows] of collect(this.monitor.freshSnapshot(), {
+        withCompat: this.settings.compat.length > 0,
+        withProcess: true,
+      }))
+        rows.values.forEach((value, row) => {
+          const own = family.labels.map((name, index) => [name, rows.labels[row]?.[index] ?? ''] as const);
+          const labels = [['__name__', family.name] as const, ...own, ...Object.entries(this.common)]
+            .filter(([, text]) => text)
+            .sort(([a], [b]) => (a < b ? -1 : 1));
+          samples.set(labels.flat().join('\0'), { labels, value });
+        });
+      this.enqueue(samples, Date.now());
+    } catch (error) {
+      this.log.error({ err: error }, `an output failed: ${describeError(error)}`);
+    }
+  }
+
+  private enqueue(samples: ReadonlyMap<string, WrittenSample>, milliseconds: number): void {
+    const ended = [...this.live]
+      .filter(([key]) => !samples.has(key))
+      .map(([, labels]): WrittenSample => ({ labels, value: 'stale' }));
+    const all = [...samples.values(), ...ended];
+    this.live = new Map([...samples].map(([key, { labels }]) => [key, labels]));
+    this.sentUntil = milliseconds;
+    while (all.length > 0) {
+      const part = all.splice(0, REQUEST_SAMPLES);
+      this.queue.add([
+        { body: encodeWriteRequest(part, milliseconds), samples: part.length, madeAt: monotonicSeconds() },
+      ]);
+    }
+  }
+}

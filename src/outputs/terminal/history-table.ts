@@ -1,0 +1,67 @@
+import { stringify } from 'csv-stringify/sync';
+import type { HistoryReport, ReportRow } from '../../store/rows.js';
+import {
+  formatBar,
+  formatCarbon,
+  formatEnergy,
+  formatSpan,
+  formatTable,
+  formatTotals,
+  withUnit,
+} from '../../system/format.js';
+
+type Column = readonly [title: string, cell: (row: ReportRow) => string];
+
+const BAR_CELLS = 20;
+const ROWS_SHOWN = 30;
+
+function noteOf({ energy_joules, observed_seconds, seconds, flaw }: ReportRow): string {
+  if (energy_joules === null) return 'not observed';
+  const share = (observed_seconds ?? 1) / (seconds ?? 1);
+  return flaw ?? (share < 0.98 ? `${Math.floor(100 * share)}% observed` : '');
+}
+
+export function renderHistory({ by, from, until, currency, rows: all, total }: HistoryReport): string {
+  const rows = by === 'workload' ? all.slice(0, ROWS_SHOWN) : all;
+  const largest = (value: (row: ReportRow) => number | null): number =>
+    rows.reduce((most, row) => Math.max(most, value(row) ?? 0), 0);
+  const [joules, grams] = [largest((row) => row.energy_joules), largest((row) => row.carbon_grams)];
+  const money = largest((row) => row.cost);
+  const time = (iso = ''): string => iso.slice(0, 16).replace('T', ' ');
+  const columns: (Column | false)[] = [
+    by === 'run' && ['ID', ({ id }) => String(id)],
+    [by.toUpperCase(), ({ name }) => (name.length > 40 ? `${name.slice(0, 39)}…` : name)],
+    by === 'workload' && ['KIND', ({ kind = '', name }) => (kind === name ? '' : kind)],
+    by === 'run' && ['WHEN', ({ start }) => time(start)],
+    by === 'run' && ['COMMIT', ({ git_commit }) => git_commit?.replace(/(?<=^\w{7})\w+/, '') ?? ''],
+    by === 'run' && ['TIME', ({ duration_seconds }) => withUnit(duration_seconds, 's')],
+    ['ENERGY', (row) => formatEnergy(row.energy_joules, joules)],
+    total.cost !== null && ['COST', ({ cost }) => withUnit(cost, currency ?? '', money)],
+    total.carbon_grams !== null && ['CO2E', (row) => formatCarbon(row.carbon_grams, grams)],
+    ['', (row) => `${formatBar((row.energy_joules ?? 0) / joules, BAR_CELLS)} ${noteOf(row)}`.trim()],
+  ];
+  const shown = columns.filter((column) => column !== false);
+  const observed =
+    total.seconds === undefined
+      ? ''
+      : `; ${formatSpan(total.observed_seconds ?? 0)} of ${formatSpan(total.seconds)} observed`;
+  return [
+    formatTable([shown.map(([title]) => title), ...rows.map((row) => shown.map(([, cell]) => cell(row)))]),
+    ...(all.length > rows.length ? [`${all.length - rows.length} smaller ones are in --format csv.`] : []),
+    '',
+    `Total: ${formatTotals(total.energy_joules, { ...total, amount: total.cost, currency })}${total.estimated ? ', with estimates' : ''}`,
+    ...(by === 'run' ? [] : [`From ${time(from)} to ${time(until)}${observed}`]),
+    ...(by === 'workload' && all.every(({ kind }) => kind === 'unattributed')
+      ? ['Run powerexp with --workloads to see who uses it.']
+      : []),
+  ].join('\n');
+}
+
+export function historyCsv({ rows, currency }: HistoryReport): string {
+  // A spreadsheet would run a name such as =1+1. Numbers are left alone, since a cost can be negative.
+  const cast = { string: (text: string) => text.replace(/^(?=[=+\-@\t\r])/, "'"), boolean: String };
+  return stringify(
+    rows.map((row) => ({ ...row, currency })),
+    { header: true, cast },
+  );
+}
