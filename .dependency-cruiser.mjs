@@ -8,27 +8,42 @@ const LAYERS = [
   ['sampler'],
   ['energy'],
   ['monitor'],
-  ['store'],
-  ['workloads', 'metrics', 'web'],
-  ['outputs', 'server', 'measure', 'trace', 'service', 'doctor'],
-  ['calibrate'],
+  ['store', 'workloads'],
+  ['outputs/metrics', 'outputs/web', 'outputs/files', 'outputs/terminal'],
+  ['outputs/server', 'outputs/push'],
+  ['tools/measure', 'tools/trace', 'tools/service', 'tools/doctor'],
+  ['tools/calibrate'],
   ['app'],
   ['cli', 'library'],
 ];
 
+/** Files directly in outputs/ and tools/ hold what the folders beside them share. */
+const SHARED = '^src/(outputs|tools)/[^/]+$';
+
 const oneWay = LAYERS.flatMap((layer, index) =>
   layer.map((folder) => ({
-    name: `${folder}-imports-only-earlier-layers`,
+    name: `${folder.replace('/', '-')}-imports-only-earlier-layers`,
     severity: 'error',
     from: { path: `^src/${folder}/` },
-    to: { path: '^src/', pathNot: `^src/(${[folder, ...LAYERS.slice(0, index).flat()].join('|')})/` },
+    to: {
+      path: '^src/',
+      pathNot: [
+        `^src/(${[folder, ...LAYERS.slice(0, index).flat()].join('|')})/`,
+        `^src/${folder.split('/')[0]}/[^/]+$`,
+      ],
+    },
   })),
 );
 
 export default {
   forbidden: [
     ...oneWay,
-    { name: 'folder-has-a-layer', severity: 'error', from: { pathNot: `^src/(${LAYERS.flat().join('|')})/` }, to: {} },
+    {
+      name: 'folder-has-a-layer',
+      severity: 'error',
+      from: { pathNot: [`^src/(${LAYERS.flat().join('|')})/`, SHARED] },
+      to: {},
+    },
     // A reader's declaration loads its code, which takes the type of its settings from there.
     {
       name: 'no-cycles',
@@ -39,7 +54,7 @@ export default {
     {
       name: 'nothing-unreachable',
       severity: 'error',
-      from: { path: '^src/(cli|web|library)/main\\.ts$' },
+      from: { path: '^src/(cli|outputs/web|library)/main\\.ts$' },
       to: { path: '^src/', pathNot: '\\.d\\.ts$|/main\\.ts$', reachable: false },
     },
   ],

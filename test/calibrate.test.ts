@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { fitModel } from '../src/calibrate/fit.js';
+import { fitModel } from '../src/tools/calibrate/fit.js';
 import { wattsAt } from '../src/readers/model/curve.js';
 import { near } from './support/in-process.js';
 

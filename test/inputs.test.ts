@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { wordsOf } from '../src/measure/sweep.js';
+import { wordsOf } from '../src/tools/measure/sweep.js';
 import { textDecoder } from '../src/readers/command/rows.js';
 import { parseDuration } from '../src/setting-types/types.js';
 import { formatEnergy } from '../src/system/format.js';

@@ -1,9 +1,9 @@
 import { openOutputs } from '../app/outputs.js';
 import { firstReading, openSession, settingsWith, type Session } from '../app/session.js';
 import { givenIn } from '../config/load.js';
-import { Recorder } from '../measure/recorder.js';
-import { isTooShort } from '../measure/series.js';
-import { staleMeterIn, withoutMeter } from '../measure/stale.js';
+import { Recorder } from '../tools/measure/recorder.js';
+import { isTooShort } from '../tools/measure/series.js';
+import { staleMeterIn, withoutMeter } from '../tools/measure/stale.js';
 import { collect } from '../outputs/metrics/collect.js';
 import { liveMetrics } from '../outputs/metrics/instruments.js';
 import { reportOf, type Report } from '../monitor/json.js';

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { loadLog } from '../../src/calibrate/log.js';
+import { loadLog } from '../../src/tools/calibrate/log.js';
 import { beyondComponents } from '../../src/energy/wall-line.js';
 import { present } from '../../src/readers/reader.js';
 import { meter, part, power, socketPart } from '../../src/readers/reading.js';

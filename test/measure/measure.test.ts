@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { parsePerf } from '../../src/measure/perf.js';
-import { resultOf } from '../../src/measure/result.js';
-import { sweepRows } from '../../src/measure/summary.js';
+import { parsePerf } from '../../src/tools/measure/perf.js';
+import { resultOf } from '../../src/tools/measure/result.js';
+import { sweepRows } from '../../src/tools/measure/summary.js';
 import { readText, saved, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
 import { near } from '../support/in-process.js';

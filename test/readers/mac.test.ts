@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { staleMeterIn, withoutMeter } from '../../src/measure/stale.js';
+import { staleMeterIn, withoutMeter } from '../../src/tools/measure/stale.js';
 import { bundleOf } from '../../src/platform/mac/application.js';
 import { channelsOf } from '../../src/platform/mac/energy-channels.js';
 import { parsePaths } from '../../src/platform/ps.js';

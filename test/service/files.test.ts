@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
 import { parsePlist } from '../../src/readers/plist.js';
-import { CONFIG_HEADER } from '../../src/service/config-file.js';
-import { devicesFor, PACKAGE_DEVICES } from '../../src/service/devices.js';
-import { DAEMON_ACCOUNT, jobPlist, sudoersRule } from '../../src/service/launchd-files.js';
-import { DAEMON_LOG } from '../../src/service/launchd.js';
-import { RAPL_RULE, SYSUSERS, unitFile } from '../../src/service/systemd-files.js';
+import { CONFIG_HEADER } from '../../src/tools/service/config-file.js';
+import { devicesFor, PACKAGE_DEVICES } from '../../src/tools/service/devices.js';
+import { DAEMON_ACCOUNT, jobPlist, sudoersRule } from '../../src/tools/service/launchd-files.js';
+import { DAEMON_LOG } from '../../src/tools/service/launchd.js';
+import { RAPL_RULE, SYSUSERS, unitFile } from '../../src/tools/service/systemd-files.js';
 import { ROOT, saved } from '../support/files.js';
 import { settingsOf } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { loadEnergyModel, parseEnergyModel } from '../../src/trace/model-file.js';
-import { TraceParser } from '../../src/trace/parse.js';
-import { reportTrace } from '../../src/trace/report.js';
+import { loadEnergyModel, parseEnergyModel } from '../../src/tools/trace/model-file.js';
+import { TraceParser } from '../../src/tools/trace/parse.js';
+import { reportTrace } from '../../src/tools/trace/report.js';
 import { readText } from '../support/files.js';
 import { near } from '../support/in-process.js';
 import { CORPUS, testCorpus } from '../support/needs.js';

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sum } from '../../src/system/values.js';
-import { parseEnergyModel } from '../../src/trace/model-file.js';
-import { optimalPlacements } from '../../src/trace/placement.js';
+import { parseEnergyModel } from '../../src/tools/trace/model-file.js';
+import { optimalPlacements } from '../../src/tools/trace/placement.js';
 import { saved } from '../support/files.js';
 import { near } from '../support/in-process.js';
 import { powerexp } from '../support/powerexp.js';

@@ -2,7 +2,7 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { sum } from '../../src/system/values.js';
-import { reportTrace } from '../../src/trace/report.js';
+import { reportTrace } from '../../src/tools/trace/report.js';
 import { fixture, readText, saved, savedForms } from '../support/files.js';
 import { near } from '../support/in-process.js';
 import { powerexp } from '../support/powerexp.js';

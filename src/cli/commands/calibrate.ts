@@ -1,13 +1,13 @@
 import { cpus } from 'node:os';
 import { basename } from 'node:path';
 import { Option } from 'commander';
-import { fitModel, modelFileOf, type Fit } from '../../calibrate/fit.js';
-import { binned, loadLog, type Observation, type PowerLog } from '../../calibrate/log.js';
-import { measureSteps } from '../../calibrate/steps.js';
-import { fitWall } from '../../calibrate/wall.js';
+import { fitModel, modelFileOf, type Fit } from '../../tools/calibrate/fit.js';
+import { binned, loadLog, type Observation, type PowerLog } from '../../tools/calibrate/log.js';
+import { measureSteps } from '../../tools/calibrate/steps.js';
+import { fitWall } from '../../tools/calibrate/wall.js';
 import type { Settings } from '../../config/schema.js';
 import type { WallLine } from '../../energy/wall-line.js';
-import { Recorder } from '../../measure/recorder.js';
+import { Recorder } from '../../tools/measure/recorder.js';
 import type { RemoteOptions } from '../../app/exporter-client.js';
 import { wattsAt } from '../../readers/model/curve.js';
 import type { PowerModel } from '../../readers/model/file.js';

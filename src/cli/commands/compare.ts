@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import { parseSettings } from '../../config/load.js';
-import { compareResults, loadResult, parseResult, regressions, renderComparison } from '../../measure/compare.js';
+import { compareResults, loadResult, parseResult, regressions, renderComparison } from '../../tools/measure/compare.js';
 import { decimal } from '../../setting-types/types.js';
-import { statusOfVerdicts } from '../../system/verdict.js';
+import { statusOfVerdicts } from '../../tools/verdict.js';
 import type { Define } from '../define.js';
 import { addSettings, checked, formatOption } from '../options.js';
 import { print, printJson, warn } from '../terminal.js';
@@ -16,7 +16,7 @@ interface Options {
 
 async function resultAt(place: string, store: string | undefined) {
   if (existsSync(place) || !(store ?? place.startsWith('run:'))) return loadResult(place);
-  const { storedResult } = await import('../../measure/stored-runs.js');
+  const { storedResult } = await import('../../tools/measure/stored-runs.js');
   return parseResult(storedResult(store ?? 'default', place.replace(/^run:/, '')), place);
 }
 

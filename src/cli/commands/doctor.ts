@@ -1,6 +1,6 @@
-import { diagnose, renderDiagnosis } from '../../doctor/diagnosis.js';
-import { renderServiceView, serviceViewOf } from '../../doctor/service-view.js';
-import { findRunningService } from '../../service/running.js';
+import { diagnose, renderDiagnosis } from '../../tools/doctor/diagnosis.js';
+import { renderServiceView, serviceViewOf } from '../../tools/doctor/service-view.js';
+import { findRunningService } from '../../tools/service/running.js';
 import { SYSFS } from '../../setting-types/common.js';
 import type { Define } from '../define.js';
 import { addSettings, formatOption } from '../options.js';
@@ -34,7 +34,7 @@ export const define: Define = (command, exit) => {
       if ((diagnosis.host.power_watts ?? service?.host?.power_watts ?? null) === null) exit(1);
       if (capture === undefined) return;
       await session.monitor.stop();
-      const { saveCapture } = await import('../../doctor/capture.js');
+      const { saveCapture } = await import('../../tools/doctor/capture.js');
       process.stderr.write(`\n${await saveCapture(capture, diagnosis, settings, session.slowFiles, stop)}\n`);
     } finally {
       await session.close();

@@ -3,7 +3,7 @@ import { readKernelModel } from '../../readers/energy-model/model.js';
 import { decimal } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
 import { formatTable, withUnit } from '../../system/format.js';
-import { optimalPlacements } from '../../trace/placement.js';
+import { optimalPlacements } from '../../tools/trace/placement.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
 import { settingsWith } from '../../app/session.js';
 import { print, printJson } from '../terminal.js';
@@ -34,7 +34,7 @@ export function definePlace(command: Command): void {
   const given = addSettings(command, 'readers');
   command.action(async (utilisations: number[], { format, energyModel, capacityMargin }: Options) => {
     const model = energyModel
-      ? (await import('../../trace/model-file.js')).loadEnergyModel(energyModel)
+      ? (await import('../../tools/trace/model-file.js')).loadEnergyModel(energyModel)
       : readKernelModel(settingsWith(await given(), {})['path.sysfs']);
     if (!model) throw new UsageError('this kernel has no Energy Model that can be read; give --energy-model FILE');
     const { power, placements } = optimalPlacements(model, utilisations, capacityMargin / 100);

@@ -9,15 +9,15 @@ import { parseCpuList } from '../../system/files.js';
 import { Foreground } from '../../system/foreground.js';
 import { formatBytes, parseDecimal, printable } from '../../system/text.js';
 import { checkWritable } from '../../system/user-files.js';
-import { statusOfVerdicts } from '../../system/verdict.js';
-import { checkAssertion, parseAssertion } from '../../trace/assertions.js';
-import type { Cluster } from '../../trace/events.js';
-import { linesOf } from '../../trace/input.js';
-import { Instance } from '../../trace/instance.js';
-import { PerfettoWriter } from '../../trace/perfetto.js';
-import { prepare, record } from '../../trace/record.js';
-import { matchesTask, reportTrace } from '../../trace/report.js';
-import { renderTraceTable, warningsOf } from '../../trace/table.js';
+import { statusOfVerdicts } from '../../tools/verdict.js';
+import { checkAssertion, parseAssertion } from '../../tools/trace/assertions.js';
+import type { Cluster } from '../../tools/trace/events.js';
+import { linesOf } from '../../tools/trace/input.js';
+import { Instance } from '../../tools/trace/instance.js';
+import { PerfettoWriter } from '../../tools/trace/perfetto.js';
+import { prepare, record } from '../../tools/trace/record.js';
+import { matchesTask, reportTrace } from '../../tools/trace/report.js';
+import { renderTraceTable, warningsOf } from '../../tools/trace/table.js';
 import type { Define } from '../define.js';
 import { addSettings, checked, formatOption, repeated } from '../options.js';
 import { firstReading, openSession, settingsWith } from '../../app/session.js';
@@ -113,7 +113,7 @@ async function runReport(path: string, options: ReportOptions, settings: Setting
   const { format, task: tasks = [], cluster: clusters = [], energyModel } = options;
   const assertions = (options.assert ?? []).map(parseAssertion);
   const model = energyModel
-    ? (await import('../../trace/model-file.js')).loadEnergyModel(energyModel)
+    ? (await import('../../tools/trace/model-file.js')).loadEnergyModel(energyModel)
     : clusters.length > 0
       ? undefined
       : readKernelModel(settings['path.sysfs']);

@@ -1,0 +1,162 @@
+import * as z from 'zod/mini';
+import { validate } from '../../config/issues.js';
+import { Failure, UsageError } from '../../system/errors.js';
+import { formatNumber, formatTable, withUnit } from '../../system/format.js';
+import { printable } from '../../system/text.js';
+import { parseJson, readUserFile, refuseNewerFormat } from '../../system/user-files.js';
+import { dig } from '../../system/values.js';
+import type { Verdict } from '../verdict.js';
+import { byVariant, flawOf, RESULT_FORMAT_VERSION } from './result.js';
+import { meanOf, SIGNIFICANCE, testDifference } from './statistics.js';
+
+const RESULT_LIMIT = 64 * 2 ** 20;
+const QUANTITIES = [
+  ['energy_joules', 'Energy', 'J'],
+  ['duration_seconds', 'Duration', 's'],
+  ['mean_watts', 'Mean power', 'W'],
+] as const;
+
+const amount = z.number().check(z.nonnegative('expected a number that is not negative'));
+/** Only what a comparison needs, so that files with more fields open too. */
+const storedResult = z.object({
+  estimated: z.boolean(),
+  machine: z.object({ hostname: z.string(), cpu: z.string(), cpus: z.number() }),
+  meters: z.object({ basis: z.array(z.string()), coverage: z.string() }),
+  runs: z.array(
+    z.object({
+      parameters: z.record(z.string(), z.string()),
+      counted: z.boolean(),
+      exit_status: z.optional(z.number()),
+      too_short: z.optional(z.boolean()),
+      complete: z.optional(z.boolean()),
+      energy_joules: amount,
+      duration_seconds: amount,
+      mean_watts: amount,
+    }),
+  ),
+});
+type StoredResult = z.output<typeof storedResult>;
+
+export function parseResult(text: string, path: string): StoredResult {
+  const data = parseJson(text, path);
+  if (dig(data, 'format_version') === undefined || dig(data, 'runs') === undefined)
+    throw new UsageError(`${path} is not a result; make one with "powerexp measure --json FILE -- CMD"`);
+  refuseNewerFormat(data, RESULT_FORMAT_VERSION, path);
+  return validate(storedResult, data, path);
+}
+
+export function loadResult(path: string): StoredResult {
+  return parseResult(readUserFile(path, 'result', RESULT_LIMIT), path);
+}
+
+function differencesInSetup(before: StoredResult, after: StoredResult): string[] {
+  const aspects: Record<string, (result: StoredResult) => string> = {
+    machines: ({ machine }) => `${machine.hostname} (${machine.cpus} x ${machine.cpu})`,
+    meters: ({ meters, estimated }) =>
+      `${meters.basis.join('+')} (${meters.coverage}${estimated ? ', estimated' : ''})`,
+  };
+  return Object.entries(aspects).flatMap(([name, describe]) =>
+    describe(before) === describe(after) ? [] : [`the ${name} differ: ${describe(before)} and ${describe(after)}`],
+  );
+}
+
+export function compareResults(before: StoredResult, after: StoredResult) {
+  const [left, right] = [byVariant(before.runs), byVariant(after.runs)];
+  const flaws = Object.entries({ first: before, second: after }).flatMap(([side, { runs }]) => {
+    const flaw =
+      flawOf(runs) ??
+      (runs.some((run) => run.counted && run.complete === false) ? 'lacked a part of the total' : undefined);
+    return flaw
+      ? [`a run of the ${side} result ${flaw.replace(/^too/, 'was too')}, so there is no verdict; measure it again`]
+      : [];
+  });
+  const shared = [...left.keys()].filter((label) => right.has(label));
+  if (shared.length === 0)
+    throw flaws[0]
+      ? new Failure(flaws[0])
+      : new UsageError('the two results have no sweep value in common; measure both with the same --sweep');
+  const rows = shared.flatMap((sweep) =>
+    QUANTITIES.map(([quantity]) => {
+      const [a = [], b = []] = [left, right].map((side) => side.get(sweep)?.map((run) => run[quantity]));
+      const { mean, interval, p } = testDifference(a, b);
+      const base = meanOf(a);
+      return {
+        sweep,
+        quantity,
+        before: base,
+        after: meanOf(b),
+        difference: mean,
+        difference_ratio: base > 0 ? mean / base : null,
+        interval,
+        p_value: p,
+        significant: p === null || flaws.length > 0 ? null : p < SIGNIFICANCE,
+      };
+    }),
+  );
+  const unmatched = [...left.keys(), ...right.keys()]
+    .filter((label) => !shared.includes(label))
+    .map((label) => `"${label}" is in only one of the results`);
+  const untested = rows.some(({ p_value }) => p_value === null)
+    ? ['a significance test needs at least two runs on each side; measure with --runs 5 or more']
+    : [];
+  return {
+    format_version: 1,
+    estimated: before.estimated || after.estimated,
+    is_sound: flaws.length === 0,
+    rows,
+    warnings: [...flaws, ...differencesInSetup(before, after), ...unmatched, ...untested],
+  };
+}
+
+export type Comparison = ReturnType<typeof compareResults>;
+
+/** A regression is energy that rose significantly, and by more than `percent`. */
+export function regressions({ rows, is_sound }: Comparison, percent: number): Verdict[] {
+  return rows
+    .filter(({ quantity }) => quantity === 'energy_joules')
+    .map(({ before, difference, significant }) => {
+      if (!is_sound) return 'undecided';
+      if (difference <= (before * percent) / 100 || significant === false) return 'pass';
+      return significant ? 'fail' : 'undecided';
+    });
+}
+
+export function renderComparison({ rows, estimated, warnings }: Comparison, asMarkdown: boolean): string {
+  const signed = (value: number, text: string): string => (value > 0 ? `+${text}` : text);
+  const cells = rows.map(
+    ({ sweep, quantity, before, after, difference, difference_ratio: ratio, p_value: p, significant }) => {
+      const [, name, unit = ''] = QUANTITIES.find(([key]) => key === quantity) ?? [];
+      const verdict =
+        significant === null
+          ? 'not tested'
+          : significant
+            ? difference > 0
+              ? 'higher'
+              : 'lower'
+            : 'no clear difference';
+      const change = ratio === null ? '-' : signed(ratio, `${(ratio * 100).toFixed(1)}%`);
+      return [
+        `${sweep} ${name}`.trim(),
+        withUnit(before, unit),
+        withUnit(after, unit),
+        signed(difference, withUnit(difference, unit)),
+        change,
+        p === null ? '-' : formatNumber(p),
+        verdict,
+      ];
+    },
+  );
+  const header = ['Quantity', 'Before', 'After', 'Difference', 'Change', 'p', 'Verdict'];
+  const note = `Welch's t-test, two-sided, at ${SIGNIFICANCE}.${estimated ? ' The energy is estimated, not measured.' : ''}`;
+  if (!asMarkdown) return `${formatTable([header, ...cells])}\n\n${note}`;
+  const escape = (text: string): string => printable(text).replace(/[\\|*_`<>[\]&]/g, '\\$&');
+  const line = (row: string[]): string => `| ${row.map(escape).join(' | ')} |`;
+  return [
+    line(header),
+    '| --- | ---: | ---: | ---: | ---: | ---: | --- |',
+    ...cells.map(line),
+    '',
+    note,
+    ...warnings.map((warning) => `\n> Warning: ${escape(warning)}`),
+  ].join('\n');
+}

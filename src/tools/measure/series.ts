@@ -1,0 +1,219 @@
+import type { Baseline, LoadSample } from '../../energy/baseline.js';
+import { platform } from '../../platform/index.js';
+import type { CpuTimes } from '../../platform/platform.js';
+import type { CommandLine } from '../../system/child.js';
+import { monotonicSeconds } from '../../system/clock.js';
+import { Failure } from '../../system/errors.js';
+import type { Foreground } from '../../system/foreground.js';
+import { progressReporter } from '../../system/progress.js';
+import { sum } from '../../system/values.js';
+import { loadBetween, loadSampleOf } from '../../workloads/idle-prior.js';
+import type { Perf } from './perf.js';
+import type { Recorder, Span } from './recorder.js';
+import { labelOf, type SampledRun, type SectionUse } from './result.js';
+import { SectionFile, type Section } from './sections.js';
+import { staleMeterIn, withoutMeter, type StaleMeter } from './stale.js';
+import type { Trial } from './sweep.js';
+
+export interface Plan {
+  readonly trials: readonly Trial[];
+  readonly runs: number;
+  readonly warmup: number;
+  /** How long to wait for idle power before each run; 0 for not at all. */
+  readonly settleSeconds: number;
+  /** Where it is known. Otherwise `baseline` learns it from the power before and during the runs. */
+  readonly idleWatts: number | undefined;
+  readonly baseline: Baseline;
+  /** Follows the command's use of the GPUs. */
+  readonly followGpus: ((stop: AbortSignal) => Promise<number | undefined>) | undefined;
+  /** False where the exporter measures another machine, so that the command has no share in it. */
+  readonly isThisMachine: boolean;
+}
+
+const IDLE_LOOK_SECONDS = 0.3;
+/** A look in which less than this ran, powerexp included, saw the idle power. */
+const QUIET_CPUS = 0.5;
+/** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
+const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
+
+export function isTooShort({
+  seconds,
+  resolution,
+  estimated,
+}: Pick<Span, 'seconds' | 'resolution' | 'estimated'>): boolean {
+  return seconds < Math.max(SHORTEST.readings * resolution, estimated ? SHORTEST.estimated : SHORTEST.measured);
+}
+
+/** The energy that is shared by CPU time: CPU and DRAM, or the whole meter where nothing measures the CPU. */
+function sharedJoules({ components }: Span): number {
+  return sum([components.cpu ?? components.other ?? 0, components.dram ?? 0]);
+}
+
+/** Runs the trials one after another. What has finished stays in `runs`, whatever happens next. */
+export class Series {
+  readonly runs: SampledRun[] = [];
+  readonly warnings = new Set<string>();
+  stale: StaleMeter | undefined;
+  private readonly cpuTimes = platform.cpuTimes();
+  private lowestWatts = Infinity;
+  /** The least that was shared by CPU time while the machine was quiet. */
+  private quietWatts: number | undefined;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly recorder: Recorder,
+    private readonly foreground: Foreground,
+    private readonly perf: Perf | undefined,
+  ) {}
+
+  /** Stops at the first command that fails, and returns its status. */
+  async run(): Promise<number> {
+    const { trials, runs, warmup } = this.plan;
+    const progress = progressReporter();
+    const total = trials.length * (runs + warmup);
+    let done = 0;
+    await this.lookAtIdle(IDLE_LOOK_SECONDS);
+    for (const trial of trials) {
+      for (let index = -warmup; index < runs; index++) {
+        const step = index < 0 ? `warm-up ${warmup + index + 1} of ${warmup}` : `run ${index + 1} of ${runs}`;
+        if (total > 1) progress.line(done++ / total, `${labelOf(trial.parameters)} ${step}`.trim());
+        await this.prepare(trial);
+        if (index >= 0) await this.settle();
+        if (this.foreground.stop.aborted) return 0;
+        const status = await (index < 0 ? this.foreground.run(trial.command) : this.measure(trial));
+        if (status !== 0) return status;
+      }
+    }
+    return 0;
+  }
+
+  private async prepare({ prepare }: Trial): Promise<void> {
+    const status = prepare ? await this.foreground.run(prepare) : 0;
+    if (status !== 0 && !this.foreground.stop.aborted) throw new Failure(`--prepare failed with status ${status}`);
+  }
+
+  private useOf(sections: readonly Section[], isEstimated: boolean): Record<string, SectionUse> {
+    const uses = new Map<string, SectionUse>();
+    for (const { name, start, end } of sections) {
+      const { seconds, components, resolution, partsResolution } = this.recorder.partOf(start, end);
+      const { energy_joules = 0, duration_seconds = 0, count = 0, too_short = false } = uses.get(name) ?? {};
+      uses.set(name, {
+        energy_joules: energy_joules + sum(Object.values(components)) - ((this.stale && components.other) ?? 0),
+        duration_seconds: duration_seconds + seconds,
+        count: count + 1,
+        too_short:
+          too_short ||
+          isTooShort({ seconds, resolution: this.stale ? partsResolution : resolution, estimated: isEstimated }),
+      });
+    }
+    return Object.fromEntries(uses);
+  }
+
+  private async lookAtIdle(seconds: number): Promise<Span> {
+    const before = this.cpuTimes.read();
+    const span = await this.recorder.idle(seconds, this.foreground.stop);
+    const load = this.learn(span, before, this.cpuTimes.read());
+    this.lowestWatts = Math.min(this.lowestWatts, span.joules / span.seconds);
+    if (load && load.cpus < QUIET_CPUS)
+      this.quietWatts = Math.min(this.quietWatts ?? Infinity, sharedJoules(span) / span.seconds);
+    return span;
+  }
+
+  private learn(
+    { components, seconds }: Span,
+    before: CpuTimes | undefined,
+    after: CpuTimes | undefined,
+  ): LoadSample['load'] {
+    const load = loadBetween(before, after, seconds);
+    const watts = Object.fromEntries(Object.entries(components).map(([name, joules]) => [name, joules / seconds]));
+    this.plan.baseline.observe(loadSampleOf(watts, load), monotonicSeconds());
+    return load;
+  }
+
+  /** Idle is a second in which the power has stopped falling and is near the lowest that is known. */
+  private async settle(): Promise<void> {
+    const { settleSeconds } = this.plan;
+    const deadline = monotonicSeconds() + settleSeconds;
+    for (let previous = Infinity; settleSeconds > 0 && !this.foreground.stop.aborted;) {
+      const span = await this.lookAtIdle(1);
+      const watts = span.joules / span.seconds;
+      const idleWatts = this.plan.idleWatts;
+      const isLow =
+        idleWatts === undefined
+          ? watts <= 1.1 * this.lowestWatts + 0.1 && watts >= 0.95 * previous
+          : sharedJoules(span) / span.seconds <= 1.1 * idleWatts + 0.1;
+      if (isLow) return;
+      if (monotonicSeconds() > deadline)
+        return void this.warnings.add(`the power did not settle within ${settleSeconds} s before a run`);
+      previous = watts;
+    }
+  }
+
+  private async measure({ parameters, command }: Trial): Promise<number> {
+    const ownBefore = await platform.childSeconds();
+    const marks = new SectionFile(
+      () => this.recorder.mark(),
+      (message) => this.warnings.add(message),
+    );
+    const spanning = this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command, marks.path));
+    await spanning.catch(() => undefined);
+    const sections = await marks.close();
+    const { span: whole, result } = await spanning;
+    // A command that never started used nothing.
+    if (!this.foreground.hasStarted) return result.status;
+    // Every run of a series must cover the same, so the first decides.
+    if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, whole.seconds);
+    if (this.stale) this.warnings.add(`only the components are counted: ${this.stale.why}`);
+    const span = this.stale ? withoutMeter(whole, this.stale) : whole;
+    const { status, before, after } = result;
+    const busySeconds = (after?.busy ?? 0) - (before?.busy ?? 0);
+    this.learn(span, before, after);
+    const idleWatts = this.plan.idleWatts ?? this.quietWatts ?? this.plan.baseline.current()?.watts ?? 0;
+    const ownAfter = await platform.childSeconds();
+    const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
+    const aboveIdle = Math.max(0, sharedJoules(span) - idleWatts * span.seconds);
+    const meanWatts = span.joules / span.seconds;
+    const finished = status === 0 && !this.foreground.stop.aborted;
+    const run = {
+      parameters,
+      exit_status: status,
+      counted: finished || this.runs.length === 0,
+      duration_seconds: span.seconds,
+      energy_joules: span.joules,
+      component_joules: span.components,
+      mean_watts: meanWatts,
+      // The first sample is the power before the command began.
+      peak_watts: span.samples.slice(1).reduce((peak, { watts }) => Math.max(peak, watts ?? 0), meanWatts),
+      cpu_seconds: cpuSeconds,
+      own_energy_joules:
+        cpuSeconds === null || !this.plan.isThisMachine
+          ? null
+          : cpuSeconds && (aboveIdle * cpuSeconds) / Math.max(cpuSeconds, busySeconds),
+      own_gpu_energy_joules: (await result.gpuJoules) ?? null,
+      ...(this.perf?.counts() ?? { instructions: null, cycles: null }),
+      estimated: span.estimated,
+      complete: span.complete,
+      too_short: isTooShort(span),
+      sections: this.useOf(sections, span.estimated),
+    };
+    if (run.too_short)
+      this.warnings.add(
+        'the run is too short for its meter, so the figure is rough; repeat the work inside the command',
+      );
+    if (!run.complete)
+      this.warnings.add(
+        'a part of the total was missing during a run, so the figure is too low; see "powerexp doctor"',
+      );
+    this.runs.push({ run, samples: span.samples });
+    return status;
+  }
+
+  private async timed(command: CommandLine, sectionFile: string) {
+    const ended = new AbortController();
+    const before = this.cpuTimes.read();
+    const running = this.foreground.run(command, { POWEREXP_SECTIONS: sectionFile });
+    const gpuJoules = this.plan.followGpus?.(ended.signal);
+    const status = await running.finally(() => ended.abort());
+    return { status, before, after: this.cpuTimes.read(), gpuJoules };
+  }
+}

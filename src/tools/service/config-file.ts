@@ -1,0 +1,48 @@
+import { existsSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { stringify } from 'yaml';
+import type { Given } from '../../config/load.js';
+import { SETTINGS, type SettingKey, type Settings } from '../../config/schema.js';
+import { findProgram } from '../../platform/index.js';
+import { UsageError } from '../../system/errors.js';
+import { dig } from '../../system/values.js';
+import { systemProgram } from './executor.js';
+import { run, type Step } from './plan.js';
+
+export const CONFIG_HEADER =
+  '# Settings of the powerexp service; "powerexp --help-all" lists them. Restart the service after a change.\n';
+
+/** The absolute path that a setting names, if it names one. */
+export function pathOf(key: SettingKey, settings: Settings): string | undefined {
+  const value = dig(settings[key], 'file') ?? settings[key];
+  const isPath =
+    /FILE|DIR/.test(SETTINGS.get(key)?.value ?? '') &&
+    typeof value === 'string' &&
+    !(SETTINGS.get(key)?.value === '[FILE]' && value === 'default');
+  return isPath ? resolve(value) : undefined;
+}
+
+/** What the user gave, as YAML that means the same from any directory and with any PATH. */
+export function configFileOf(given: Given, settings: Settings): string {
+  if (settings.pid.length > 0)
+    throw new UsageError('--pid names a process that is gone after a reboot; give the service --app instead');
+  const data = Object.fromEntries(
+    [...given].map(([key, { value }]) => [
+      key,
+      pathOf(key, settings) ??
+        (Array.isArray(value) && key !== 'web.cors-origin' && key !== 'wall.reading' ? settings[key] : value),
+    ]),
+  );
+  const [program, ...args] = settings['command.argv'] ?? [];
+  if (program)
+    data['command.argv'] = [findProgram(program, program.includes('/') ? program : undefined) ?? program, ...args];
+  return CONFIG_HEADER + (given.size > 0 ? stringify(data, { lineWidth: 0 }) : '');
+}
+
+/** Makes the store's folder for the service's user. One that exists is somebody's, and keeps its owner. */
+export function storeFolderSteps(settings: Settings, user: string): Step[] {
+  const path = pathOf('store', settings);
+  return path && !existsSync(dirname(path))
+    ? [run(systemProgram('install'), '-d', '-m', '755', '-o', user, dirname(path))]
+    : [];
+}
