@@ -21,18 +21,16 @@ const LAYERS = [
 const SHARED = '^src/(outputs|tools)/[^/]+$';
 
 const oneWay = LAYERS.flatMap((layer, index) =>
-  layer.map((folder) => ({
-    name: `${folder.replace('/', '-')}-imports-only-earlier-layers`,
-    severity: 'error',
-    from: { path: `^src/${folder}/` },
-    to: {
-      path: '^src/',
-      pathNot: [
-        `^src/(${[folder, ...LAYERS.slice(0, index).flat()].join('|')})/`,
-        `^src/${folder.split('/')[0]}/[^/]+$`,
-      ],
-    },
-  })),
+  layer.map((folder) => {
+    const allowed = [folder, ...LAYERS.slice(0, index).flat()];
+    const parents = allowed.map((each) => each.split('/')[0]);
+    return {
+      name: `${folder.replace('/', '-')}-imports-only-earlier-layers`,
+      severity: 'error',
+      from: { path: `^src/${folder}/` },
+      to: { path: '^src/', pathNot: [`^src/(${allowed.join('|')})/`, `^src/(${parents.join('|')})/[^/]+$`] },
+    };
+  }),
 );
 
 export default {
