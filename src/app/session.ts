@@ -53,6 +53,16 @@ export async function costStageOf(settings: Settings, log: Log) {
   return hasRate === undefined ? undefined : (await import('../monitor/cost.js')).createCostStage(settings, log);
 }
 
+/** Adds the optional features that the settings ask for. Only their code is loaded. */
+export async function addStages(monitor: Monitor, settings: Settings, log: Log): Promise<void> {
+  if (settings.workloads || settings.pid.length + settings.app.length > 0) {
+    const { createAttributionStage } = await import('../workloads/stage.js');
+    monitor.addStage(await createAttributionStage(settings, monitor.sampler, log));
+  }
+  const cost = await costStageOf(settings, log);
+  if (cost) monitor.addStage(cost);
+}
+
 export interface SessionOptions {
   /** Whether sudo may ask for a password. */
   readonly prompts?: boolean;
@@ -72,13 +82,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
     wallLine: wallLineOf(settings),
   });
   if (settings.assign.length > 0) warnOfUnmatched(monitor, log);
-  if (settings.workloads || settings.pid.length + settings.app.length > 0) {
-    monitor.addStage(
-      await (await import('../workloads/stage.js')).createAttributionStage(settings, monitor.sampler, log),
-    );
-  }
-  const cost = await costStageOf(settings, log);
-  if (cost) monitor.addStage(cost);
+  await addStages(monitor, settings, log);
   return {
     settings,
     log,

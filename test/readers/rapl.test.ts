@@ -1,5 +1,6 @@
 import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { create } from '../../src/readers/rapl/probe.js';
 import { link, replace, tree } from '../support/files.js';
 import { countingTree, zone } from '../support/hardware.js';
 import { testWith } from '../support/needs.js';
@@ -15,6 +16,7 @@ import {
 } from '../support/powerexp.js';
 import { sleep } from '../support/processes.js';
 
+const probeOf = (sysfs, procfs) => create({ settings: { 'path.sysfs': sysfs, 'path.procfs': procfs } })();
 const readZones = (zones, more = {}) => read({ readers: 'rapl', 'path.sysfs': tree(zones), ...more });
 
 test.each([
@@ -27,6 +29,21 @@ test.each([
     { 'path.sysfs': countingTree(zones), 'path.procfs': tree({ cpuinfo: `vendor_id\t: ${vendor}` }) },
   );
   expect(Object.keys(countedSensors(report))).toEqual(counted);
+});
+
+test("an AMD socket's counter is not counted again for its other dies", async () => {
+  const zones = { ...zone('intel-rapl:0', 'package-0-die-1'), ...zone('intel-rapl:1', 'package-0-die-0') };
+  const sysfs = tree({ ...zones, 'class/powercap/intel-rapl:1/energy_uj': 77 });
+  const { source } = await probeOf(sysfs, tree({ cpuinfo: 'vendor_id\t: AuthenticAMD' }));
+  expect(source.read(false)).toMatchObject([{ sensor: { device: 'package-0' }, microjoules: 77 }]);
+  source.close();
+});
+
+test('counters are read often enough that the smallest range cannot wrap twice', async () => {
+  const { source } = await probeOf(tree(zone('intel-rapl:0', 'package-0')), tree({}));
+  const [{ sensor }] = source.read(false);
+  expect(source.longestPeriodSeconds * sensor.maxWatts).toBeLessThan(65_532);
+  source.close();
 });
 
 test('mmio fills a gap, a disabled limit hides nothing, and other control types give watts', async () => {

@@ -1,3 +1,6 @@
+import { onTestFinished } from 'vitest';
+import { openOutputs } from '../../src/app/outputs.js';
+import { addStages } from '../../src/app/session.js';
 import { Monitor } from '../../src/monitor/monitor.js';
 import { memoryLog, seededRandom, settingsOf } from './in-process.js';
 
@@ -37,17 +40,40 @@ export class FakeClock {
   }
 }
 
-/** The real sampler and ledger over made-up readers, given as probes by name. */
-export function simulate(probes, settings = {}, clock = new FakeClock(), options = {}) {
-  const log = memoryLog();
+function assemble(probes, given, clock, options) {
+  const [log, settings] = [memoryLog(), settingsOf(given)];
   const readers = Object.entries(probes).map(([name, probe]) => ({ name, probe, standIn: name === 'estimate' }));
-  const monitor = new Monitor(settingsOf(settings), readers, clock, log, { random: seededRandom(7), ...options });
-  monitor.start();
+  const monitor = new Monitor(settings, readers, clock, log, { random: seededRandom(7), ...options });
   return {
     monitor,
     clock,
     log,
+    settings,
     host: () => monitor.sample().host,
     status: (name) => monitor.snapshot().readers.find((reader) => reader.name === name),
+    /** The energy of a component or a workload. */
+    joules: (wanted) => {
+      const { host, workloads = [] } = monitor.sample();
+      return [...host.components, ...workloads].find(({ component, name }) => (component ?? name) === wanted)?.joules;
+    },
   };
+}
+
+/** The real sampler and energy accounts over made-up readers, given as probes by name. */
+export function simulate(probes, settings = {}, clock = new FakeClock(), options = {}) {
+  const simulation = assemble(probes, settings, clock, options);
+  simulation.monitor.start();
+  return simulation;
+}
+
+/** The same with the workloads, prices and outputs that the settings ask for. `close` stops it. */
+export async function simulateDaemon(probes, settings, clock, options = {}) {
+  const simulation = assemble(probes, settings, clock, options);
+  await addStages(simulation.monitor, simulation.settings, simulation.log);
+  const outputs = await openOutputs(simulation);
+  simulation.monitor.start();
+  let closing;
+  const close = () => (closing ??= Promise.all([outputs.close(), simulation.monitor.stop()]));
+  onTestFinished(close);
+  return { ...simulation, store: outputs.store, close };
 }
