@@ -194,7 +194,7 @@ export async function run() {
     'readers/estimate/cpu-facts',
     'readers/estimate/curve',
     'readers/estimate/families',
-    'energy/learned-baseline',
+    'workloads/learned-baseline',
     'workloads/idle-prior',
     'calibrate/log',
     'calibrate/wall',

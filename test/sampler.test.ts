@@ -80,6 +80,7 @@ test('scrapes read at most twice a second, and a viewer raises the rate to 1 Hz 
   expect(await readsIn(20)).toBe(4);
   expect(await readsIn(20, () => monitor.freshSnapshot())).toBe(40);
   const leave = monitor.sampler.addViewer();
+  await readsIn(1);
   expect(await readsIn(20)).toBe(20);
   leave();
   await readsIn(1);

@@ -1,5 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { remoteReader, type RemoteOptions } from './exporter-client.js';
+import { localEnergyFeed, type EnergyFeed } from '../monitor/energy-feed.js';
+import { PolledEnergy } from './polled-energy.js';
 import { reportOf, type Report } from '../monitor/json.js';
 import { UsageError } from '../system/errors.js';
 import { firstReading, openSession, type Session } from './session.js';
@@ -7,6 +9,7 @@ import { firstReading, openSession, type Session } from './session.js';
 /** Readings on demand, from the local readers or from a running exporter. */
 export interface Feed {
   readonly isRemote: boolean;
+  readonly energy: EnergyFeed;
   read(this: void): Promise<Report>;
   close(): Promise<void>;
 }
@@ -18,8 +21,10 @@ export async function openFeed(
   beside?: (session: Session) => Promise<{ close(): Promise<void> }>,
 ): Promise<Feed> {
   const { from } = options;
-  if (from !== undefined)
-    return { isRemote: true, read: remoteReader({ ...options, from }), close: () => Promise.resolve() };
+  if (from !== undefined) {
+    const energy = new PolledEnergy(remoteReader({ ...options, from }));
+    return { isRemote: true, energy, read: energy.read, close: () => Promise.resolve() };
+  }
   if (options.fromTokenFile ?? options.fromUser ?? options.fromPasswordFile ?? options.fromCaFile)
     throw new UsageError('credentials for an exporter need --from URL as well');
   const session = await openSession(settings);
@@ -27,6 +32,7 @@ export async function openFeed(
   await firstReading(session, stop);
   return {
     isRemote: false,
+    energy: localEnergyFeed(session.monitor),
     read() {
       session.monitor.sampler.refresh(0, false);
       return Promise.resolve(reportOf(session.monitor.snapshot(), session.hostname));

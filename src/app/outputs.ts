@@ -40,10 +40,17 @@ export async function openOutputs(
     outputs.push(new (await import('../outputs/push/mqtt.js')).MqttOutput(settings.mqtt, settings, log));
   for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
   const store = settings.store
-    ? new (await import('../store/recorder.js')).HistoryRecorder(settings.store, settings.interval, log)
+    ? new (await import('../store/recorder.js')).HistoryRecorder(
+        settings.store,
+        settings.interval,
+        monitor.sampler.clock,
+        log,
+      )
     : undefined;
-  // It needs no even pace, so scrapes may still take the place of the timer.
-  if (store) monitor.subscribe(0, (sample) => store.take(sample));
+  if (store) {
+    monitor.onCharge((charge) => store.take(charge));
+    monitor.addStage({ read: () => store.writeIfDue(), extend: () => ({}) });
+  }
   const receiver = settings['remote-write'];
   const remote = receiver
     ? new (await import('../outputs/push/remote-write.js')).RemoteWrite(
@@ -60,7 +67,7 @@ export async function openOutputs(
     async close() {
       if (store) {
         monitor.sampler.refresh(0, false);
-        store.take(monitor.sample());
+        monitor.countUntil(Infinity);
       }
       await within(
         FLUSH_SECONDS,

@@ -57,7 +57,7 @@ export async function costStageOf(settings: Settings, log: Log) {
 export async function addStages(monitor: Monitor, settings: Settings, log: Log): Promise<void> {
   if (settings.workloads || settings.pid.length + settings.app.length > 0) {
     const { createAttributionStage } = await import('../workloads/stage.js');
-    monitor.addStage(await createAttributionStage(settings, monitor.sampler, log));
+    monitor.addStage(await createAttributionStage(settings, monitor, log));
   }
   const cost = await costStageOf(settings, log);
   if (cost) monitor.addStage(cost);
@@ -107,7 +107,10 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
   const startedAt = monotonicSeconds();
   monitor.start();
   const hasWindow = ({ sensors }: Snapshot): boolean =>
-    sensors.every(({ watts, verdict }) => watts !== undefined || !AWAITED.has(verdict));
+    // A supply may be recognised as a member of a sum only at its second reading.
+    sensors.every(
+      ({ watts, verdict, setAside }) => setAside !== 'partial' && (watts !== undefined || !AWAITED.has(verdict)),
+    );
   // A little over, so that the sampler's own tick comes first.
   await sleep(startedAt + 1.05 * window - monotonicSeconds(), stop);
   for (let attempt = 1; ; attempt++) {

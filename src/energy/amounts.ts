@@ -1,5 +1,6 @@
 import type { Component, Coverage, ModelFacts, ReaderName } from '../readers/reading.js';
-import type { SetAsideReason } from './belief.js';
+import type { SetAsideReason } from './check.js';
+import type { Span } from './span.js';
 import type { WallLine } from './wall-line.js';
 
 /** Watts are undefined while there is no fresh reading; the joules stay. */
@@ -8,10 +9,17 @@ export interface Amount {
   readonly joules: number;
 }
 
+/** Energy that is part of the host's total. */
+export interface CountedSpan extends Span {
+  readonly component: Component;
+  /** Whose use shares it among workloads: `cpu`, or a GPU's hardware id. Undefined where nobody's does. */
+  readonly pool: string | undefined;
+}
+
 export type SensorVerdict =
   'counted' | 'inside' | 'spare' | 'set_aside' | 'resting' | 'silent' | 'left_out' | 'unknown';
 
-export interface Standing {
+export interface SensorStatus {
   readonly verdict: SensorVerdict;
   /** Why it is not counted, in words. */
   readonly why: string | undefined;
@@ -27,7 +35,7 @@ export interface Missing {
   readonly skipped?: true;
 }
 
-export interface SensorAmount extends Amount, Standing {
+export interface SensorAmount extends Amount, SensorStatus {
   /** False for one that has only ever been refused, and so has no series of its own. */
   readonly hasFigures: boolean;
   readonly reader: ReaderName;
@@ -39,19 +47,19 @@ export interface SensorAmount extends Amount, Standing {
 
 export interface ComponentAmount extends Amount {
   readonly component: Component;
-  /** When energy was last added to `joules`, on the sampler's clock. */
-  readonly bookedAt: number | undefined;
+  /** The end of the latest span in `joules`, on the sampler's clock. */
+  readonly countedUntil: number | undefined;
 }
 
 export interface HostTotal extends Amount {
   /** Disjoint; they sum to the host. Empty until some sensor counts. */
   readonly components: readonly ComponentAmount[];
   /** The hardware behind the components, `other` aside. */
-  readonly parts: readonly (Amount & {
+  readonly parts: readonly {
     readonly component: Component;
     readonly hardware: string;
-    readonly place?: string;
-  })[];
+    readonly watts: number | undefined;
+  }[];
   readonly basis: readonly ReaderName[];
   readonly coverage: Coverage;
   readonly estimated: boolean;
@@ -64,6 +72,9 @@ export interface HostTotal extends Amount {
   readonly periodSeconds: number;
   /** The whole-machine meter's readings are of this long ago. */
   readonly delaySeconds: number;
+  /** They are means over this long, and may trail the load by up to `lagSeconds` more. */
+  readonly averageSeconds: number;
+  readonly lagSeconds: number;
   /** Each second opinion over the reading that is trusted more. */
   readonly ratios: readonly {
     readonly reader: ReaderName;

@@ -11,8 +11,8 @@ export interface CounterStep {
   readonly afterGap: boolean;
 }
 
-/** A wrap that implies less than this is believed even of a machine that has only idled so far. */
-const MODEST_WATTS = 400;
+/** A socket can leap from idle to this much, so a wrap that implies less is believed whatever came before. */
+const MODEST_WATTS = 1000;
 /** Counters advance in steps, so over a very short time they seem to run faster than they do. */
 const SHORTEST_SECONDS = 1;
 

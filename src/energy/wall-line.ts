@@ -24,6 +24,11 @@ export function beyondComponents(
   return Math.max(0, baseWatts * seconds + factor * (withoutDram ? joules - dramJoules : joules) - joules);
 }
 
+/** What the line adds for each joule of one component. */
+export function slopeOf({ factor, withoutDram }: WallLine, component: string): number {
+  return withoutDram && component === 'dram' ? -1 : factor - 1;
+}
+
 /** Least squares. Undefined if the readings lie too close together to give a slope. */
 export function lineThrough(readings: readonly WallReading[]): WallLine | undefined {
   const mean = (value: (reading: WallReading) => number): number => sum(readings.map(value)) / readings.length;

@@ -11,6 +11,8 @@ export interface Measurement<Value> {
   readonly value: Value;
   /** The whole machine's, while the function ran. */
   readonly energyJoules: number;
+  /** How far the energy may be off because of when the sensors were read. A sensor's own error is not in it. */
+  readonly uncertaintyJoules: number;
   readonly durationSeconds: number;
   /** The energy is a model's, not a sensor's. */
   readonly estimated: boolean;

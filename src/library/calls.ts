@@ -1,12 +1,12 @@
 import { openOutputs } from '../app/outputs.js';
 import { firstReading, openSession, settingsWith, type Session } from '../app/session.js';
 import { givenIn } from '../config/load.js';
-import { Recorder } from '../tools/measure/recorder.js';
-import { isTooShort } from '../tools/measure/series.js';
+import { localEnergyFeed } from '../monitor/energy-feed.js';
+import { finalUse, isTooShort } from '../tools/measure/recorder.js';
 import { staleMeterIn, withoutMeter } from '../tools/measure/stale.js';
 import { collect } from '../outputs/metrics/collect.js';
 import { liveMetrics } from '../outputs/metrics/instruments.js';
-import { reportOf, type Report } from '../monitor/json.js';
+import { reportOf } from '../monitor/json.js';
 import { explainNoReading } from '../monitor/wording.js';
 import { Failure } from '../system/errors.js';
 import type * as Api from './api.js';
@@ -24,15 +24,14 @@ export async function measure<Value>(
   try {
     const first = reportOf(await firstReading(session), undefined);
     if (first.host.power_watts === null) throw new Failure(explainNoReading(first));
-    const read = (): Promise<Report> => {
-      session.monitor.sampler.refresh(0, false);
-      return Promise.resolve(reportOf(session.monitor.snapshot(), undefined));
-    };
-    const recorded = await new Recorder(read, false, session.settings.interval, first).during(async () => work());
-    const stale = staleMeterIn(first.host.basis, recorded.span.seconds);
-    const span = stale ? withoutMeter(recorded.span, stale) : recorded.span;
-    const { joules: energyJoules, seconds: durationSeconds, estimated, complete } = span;
-    return { value: recorded.result, energyJoules, durationSeconds, estimated, complete, tooShort: isTooShort(span) };
+    const energy = localEnergyFeed(session.monitor);
+    const start = await energy.mark();
+    energy.keep?.(start);
+    const value = await work();
+    const whole = await finalUse(energy, [start, await energy.mark()], first.host, 0.02);
+    const use = withoutMeter(whole, staleMeterIn(first.host.basis, whole.seconds));
+    const { joules: energyJoules, uncertaintyJoules, seconds: durationSeconds, estimated, complete } = use;
+    return { value, energyJoules, uncertaintyJoules, durationSeconds, estimated, complete, tooShort: isTooShort(use) };
   } finally {
     await session.close();
   }

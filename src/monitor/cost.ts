@@ -5,7 +5,7 @@ import { ProblemLog, type Log } from '../system/log.js';
 import { ambiguityOf, parseTyped } from '../system/text.js';
 import { readLiveFile } from '../system/user-files.js';
 import type { Stage } from './monitor.js';
-import type { Extras } from './snapshot.js';
+import type { Charge, Extras } from './snapshot.js';
 
 type RateKey = keyof typeof RATE_RANGES;
 
@@ -34,11 +34,13 @@ async function intensityOf(country: string): Promise<number> {
   return grams;
 }
 
-/** Counts money and carbon. Energy is priced as it is booked, so a later rate never changes the past. */
-export async function createCostStage(
-  settings: Settings,
-  log: Log,
-): Promise<Stage & { extend(host: { joules: number }): Extras }> {
+export interface CostStage extends Stage {
+  take(span: { readonly joules: number }): Partial<Charge>;
+  extend(): Extras;
+}
+
+/** Counts money and carbon. Energy is priced as it is counted, so a later rate never changes the past. */
+export async function createCostStage(settings: Settings, log: Log): Promise<CostStage> {
   const rates: Partial<Record<RateKey, number>> = {};
   const files: { key: RateKey; path: string; problems: ProblemLog; reading: boolean }[] = [];
   for (const key of Object.keys(RATE_RANGES) as RateKey[]) {
@@ -54,7 +56,6 @@ export async function createCostStage(
   }
   const yearly = settings.country === undefined ? undefined : await intensityOf(settings.country);
   rates['carbon-intensity'] ??= yearly;
-  let pricedJoules = 0;
   let [spent, earned] = [0, 0];
   let grams = 0;
   return {
@@ -72,13 +73,20 @@ export async function createCostStage(
           .finally(() => (file.reading = false));
       }
     },
-    extend({ joules }: { joules: number }) {
+    take({ joules }) {
       const { 'price-per-kwh': pricePerKwh, 'carbon-intensity': gramsPerKwh, pue = 1 } = rates;
-      const kilowattHours = (Math.max(0, joules - pricedJoules) / JOULES_PER_KWH) * pue;
-      pricedJoules = joules;
+      const kilowattHours = (joules / JOULES_PER_KWH) * pue;
       spent += kilowattHours * Math.max(0, pricePerKwh ?? 0);
       earned += kilowattHours * Math.max(0, -(pricePerKwh ?? 0));
       grams += kilowattHours * (gramsPerKwh ?? 0);
+      const { currency } = settings;
+      return {
+        price: pricePerKwh === undefined ? undefined : { currency, perJoule: (pricePerKwh * pue) / JOULES_PER_KWH },
+        gramsPerJoule: gramsPerKwh === undefined ? undefined : (gramsPerKwh * pue) / JOULES_PER_KWH,
+      };
+    },
+    extend() {
+      const { 'price-per-kwh': pricePerKwh, 'carbon-intensity': gramsPerKwh, pue = 1 } = rates;
       return {
         cost: {
           currency: settings.currency,

@@ -48,7 +48,11 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
     components: host.components.map((entry) => ({
       component: entry.component,
       ...amountOf(entry),
-      energy_uptime_seconds: entry.bookedAt ?? null,
+      // Clients take the meter's delay off this themselves.
+      energy_uptime_seconds:
+        entry.countedUntil === undefined
+          ? null
+          : entry.countedUntil + (entry.component === 'other' ? host.delaySeconds : 0),
     })),
     sensors: snapshot.sensors.map((entry) => ({
       reader: entry.reader,

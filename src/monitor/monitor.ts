@@ -1,6 +1,10 @@
 import type { Settings } from '../config/schema.js';
-import type { HostTotal } from '../energy/amounts.js';
-import { Ledger, type LedgerOptions } from '../energy/ledger.js';
+import { EnergyAccounts } from '../energy/accounts.js';
+import type { CountedSpan, HostTotal } from '../energy/amounts.js';
+import { markAt, refine, timelinesOf, useBetween, type EnergyUse, type Mark } from '../energy/marks.js';
+import { summarise } from '../energy/summarise.js';
+import type { WallLine } from '../energy/wall-line.js';
+import { NO_INVENTORY, type Inventory } from '../readers/inventory.js';
 import { utilisation } from '../platform/cpu-times.js';
 import { platformAt } from '../platform/index.js';
 import type { CpuTimes, CpuTimesSource } from '../platform/platform.js';
@@ -9,17 +13,23 @@ import { Sampler } from '../sampler/sampler.js';
 import type { Clock } from '../system/clock.js';
 import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
-import type { Extras, Sample, Snapshot } from './snapshot.js';
+import type { Charge, Extras, Sample, Snapshot } from './snapshot.js';
 
 /** An optional feature that derives more from the host total. */
 export interface Stage {
   /** Called right after the cheap sensors, so that its own counters cover the same window. */
   read?(now: number): void;
+  /** Takes each span that is counted, and says whose it is or what it costs. */
+  take?(span: CountedSpan): Partial<Charge>;
+  /** Gives its figures, and changes nothing. */
   extend(host: HostTotal, now: number): Extras;
   close?(): void;
 }
 
-export interface MonitorOptions extends Pick<LedgerOptions, 'inventory' | 'wallLine'> {
+export interface MonitorOptions {
+  /** The hardware that is present. */
+  readonly inventory?: () => Inventory;
+  readonly wallLine?: WallLine;
   readonly random?: () => number;
 }
 
@@ -36,10 +46,12 @@ interface Subscriber {
 /** Under heavy scraping a sample is built once for this long, unless a reading arrives. */
 const REUSE_SECONDS = 0.25;
 
-/** The sampler and the ledger together: the one thing that outputs talk to. */
+/** The sampler and the energy accounts together: the one thing that outputs talk to. */
 export class Monitor {
   readonly sampler: Sampler;
-  private readonly ledger: Ledger;
+  readonly accounts: EnergyAccounts;
+  private readonly inventory: () => Inventory;
+  private readonly chargeListeners: ((charge: Charge) => void)[] = [];
   private readonly windowSeconds: number;
   private readonly stages: Stage[] = [];
   private readonly subscribers = new Set<Subscriber>();
@@ -53,15 +65,16 @@ export class Monitor {
     readers: readonly NamedReader[],
     private readonly clock: Clock,
     private readonly log: Log,
-    { random, inventory, wallLine }: MonitorOptions = {},
+    { random, inventory = () => NO_INVENTORY, wallLine }: MonitorOptions = {},
   ) {
     this.windowSeconds = Math.min(1, settings.interval);
-    this.ledger = new Ledger({
+    this.inventory = inventory;
+    this.accounts = new EnergyAccounts({
       windowSeconds: this.windowSeconds,
       assignments: settings.assign,
       log,
-      inventory,
       wallLine,
+      onCounted: (span) => this.charge(span),
     });
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.sampler = new Sampler({
@@ -69,7 +82,7 @@ export class Monitor {
       intervalSeconds: settings.interval,
       clock,
       log,
-      sink: this.ledger,
+      sink: this.accounts,
       random,
       onRead: (onTimer) => this.afterRead(onTimer),
     });
@@ -100,10 +113,42 @@ export class Monitor {
     return this.add({ period: this.settings.interval, isEven: true, listener, dueAt: -Infinity });
   }
 
-  /** A warning for each `assign` rule that no sensor has met. */
+  /** Calls back with each span that is counted, after the stages have shared and priced it. */
+  onCharge(listener: (charge: Charge) => void): void {
+    this.chargeListeners.push(listener);
+  }
+
+  /** Lets the counters have the energy before this moment. Until the first call they have it as it comes. */
+  countUntil(time: number): void {
+    this.accounts.countUntil(time);
+    this.cached = undefined;
+  }
+
+  /** The host's figures now, without those of the stages. */
+  host(): HostTotal {
+    return summarise(this.accounts.state, this.inventory(), this.clock.now()).host;
+  }
+
+  /** A moment to measure from or to. It is exact for counters that were read at that moment. */
+  mark(time = this.clock.now()): Mark {
+    const host = this.host();
+    return markAt(time, timelinesOf(this.accounts.state, host, this.clock.now()), host);
+  }
+
+  /** The same mark, improved by what the sensors have reported since it was taken. */
+  refine(mark: Mark): Mark {
+    return refine(mark, timelinesOf(this.accounts.state, this.host(), this.clock.now()));
+  }
+
+  useBetween(start: Mark, end: Mark): EnergyUse {
+    const { state } = this.accounts;
+    return useBetween(start, end, timelinesOf(state, this.host(), this.clock.now()), state);
+  }
+
+  /** A warning for each `assign` rule that matches no sensor. */
   unmatchedAssignments(): string[] {
     const { sensors } = this.sample();
-    return this.ledger.unmatched().map((rule) => {
+    return this.accounts.unmatched().map((rule) => {
       const own = sensors.filter(({ reader }) => reader === rule.reader);
       const names = (own.length > 0 ? own : sensors)
         .slice(0, 20)
@@ -131,6 +176,13 @@ export class Monitor {
     return this.snapshot();
   }
 
+  private charge(span: CountedSpan): void {
+    if (this.stages.length + this.chargeListeners.length === 0) return;
+    const charge: Charge = { span };
+    for (const stage of this.stages) Object.assign(charge, stage.take?.(span));
+    for (const listener of this.chargeListeners) listener(charge);
+  }
+
   private add(subscriber: Subscriber): () => void {
     this.subscribers.add(subscriber);
     return () => void this.subscribers.delete(subscriber);
@@ -140,7 +192,7 @@ export class Monitor {
     const now = this.clock.now();
     const { version } = this.sampler;
     if (this.cached?.version === version && now - this.cached.at < REUSE_SECONDS) return this.cached;
-    const { host, sensors } = this.ledger.totals(now);
+    const { host, sensors } = summarise(this.accounts.state, this.inventory(), now);
     const sample: Sample = {
       unix: this.clock.unix(),
       at: now,
@@ -158,13 +210,11 @@ export class Monitor {
     if (!this.cpuBefore || now - this.cpuBefore.at >= 0.9 * this.windowSeconds) {
       const times = this.cpuTimes.read();
       this.cpuUsage = times && this.cpuBefore && utilisation(this.cpuBefore.times, times);
-      this.ledger.isCpuBusy = (this.cpuUsage ?? 0) >= BUSY_SHARE;
+      this.accounts.isCpuBusy = (this.cpuUsage ?? 0) >= BUSY_SHARE;
       this.cpuBefore = times && { at: now, times };
     }
     for (const stage of this.stages) stage.read?.(now);
     if (!onTimer) return;
-    // Stages book energy at the shares and rates of this moment, whether or not anyone is looking.
-    if (this.stages.length > 0) this.current();
     for (const subscriber of this.subscribers) {
       const { period, dueAt } = subscriber;
       if (now < dueAt - Math.min(period, this.sampler.rate()) / 4) continue;

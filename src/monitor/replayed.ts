@@ -1,5 +1,7 @@
 import type { Settings } from '../config/schema.js';
-import { Ledger } from '../energy/ledger.js';
+import { EnergyAccounts } from '../energy/accounts.js';
+import { summarise } from '../energy/summarise.js';
+import { NO_INVENTORY } from '../readers/inventory.js';
 import type { Capture } from '../readers/replay.js';
 import { ReaderHealth } from '../sampler/health.js';
 import { Intake } from '../sampler/intake.js';
@@ -17,14 +19,14 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     after: () => () => undefined,
     slept: () => false,
   };
-  const ledger = new Ledger({
+  const accounts = new EnergyAccounts({
     windowSeconds: Math.min(1, settings.interval),
     assignments: settings.assign,
     log,
     wallLine: wallLineOf(settings),
   });
   const health = new ReaderHealth(reader, log);
-  const intake = new Intake(reader, health, ledger, clock);
+  const intake = new Intake(reader, health, accounts, clock);
   for (const { at, readings } of frames) {
     now = at;
     intake.accept('stream', readings, periodSeconds);
@@ -37,7 +39,7 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
   return Object.freeze({
     unix: clock.unix(),
     at: now,
-    ...ledger.totals(now),
+    ...summarise(accounts.state, NO_INVENTORY, now),
     cpuUsage: undefined,
     isReplay: true,
     details: intake.details(now),

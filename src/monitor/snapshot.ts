@@ -1,5 +1,5 @@
-import type { Amount, HostTotal, SensorAmount } from '../energy/amounts.js';
-import type { IdleBaseline } from '../energy/baseline.js';
+import type { Amount, CountedSpan, HostTotal, SensorAmount } from '../energy/amounts.js';
+import type { IdleBaseline } from '../workloads/baseline.js';
 import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';
 
@@ -27,6 +27,15 @@ export interface Cost {
   readonly spent: number;
   readonly earned: number;
   readonly grams: number | undefined;
+}
+
+/** A span of the host's energy, with what the optional features make of it. */
+export interface Charge {
+  readonly span: CountedSpan;
+  /** The span's joules by `kind/name`. They sum to the span's. */
+  readonly workloads?: ReadonlyMap<string, number>;
+  readonly price?: { readonly currency: string; readonly perJoule: number };
+  readonly gramsPerJoule?: number;
 }
 
 /** What optional features add. */

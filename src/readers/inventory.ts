@@ -18,6 +18,8 @@ export interface PresentGpu {
 export interface Inventory {
   readonly sockets: number | undefined;
   readonly gpus: readonly PresentGpu[];
+  /** The PCI addresses of cards that were there earlier and have been taken out. */
+  readonly unplugged?: ReadonlySet<string>;
   /** The user chose the readers, and may have left out a whole kind of hardware. */
   readonly isChosen: boolean;
 }
@@ -75,10 +77,13 @@ export function watchInventory(
   const root = `${sysfs}/bus/pci/devices`;
   // A sysfs from elsewhere must not be held against this machine's own CPUs.
   const sockets = firstCpus(sysfs).size || (procfs === PROCFS ? undefined : platformAt(procfs).cpuIdentity().sockets);
-  const look = () => ({
-    changed: watchListing(root),
-    inventory: { sockets, gpus: findGpus(root, settings['skip-readers']), isChosen: settings.readers !== undefined },
-  });
+  const seen = new Set<string>();
+  const look = () => {
+    const [changed, gpus] = [watchListing(root), findGpus(root, settings['skip-readers'])];
+    for (const { address } of gpus) seen.add(address);
+    const unplugged = new Set([...seen].filter((address) => !existsSync(`${root}/${address}`)));
+    return { changed, inventory: { sockets, gpus, unplugged, isChosen: settings.readers !== undefined } };
+  };
   let known = look();
   let lookedAt = clock.now();
   return () => {

@@ -58,6 +58,10 @@ export interface Sensor {
   readonly maxWatts?: number;
   /** The least that its hardware draws while it runs, where that is not the usual for its role. */
   readonly minWatts?: number;
+  /** Each figure is a mean over this long, up to the moment of the reading. */
+  readonly averageSeconds?: number;
+  /** It gives a new figure this often, however often it is asked. */
+  readonly refreshSeconds?: number;
   /** It is a CPU's, and reads a true 0 while that CPU is idle. */
   readonly restsAtZero?: boolean;
   /** For one without a role: what holds it already, as in "the package". */

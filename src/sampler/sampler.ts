@@ -23,6 +23,8 @@ const VIEWER_RATE_SECONDS = 1;
 const REFRESH_GAP_SECONDS = 0.5;
 /** After a scrape the timer runs this share of an interval late, so that the next regular scrape comes first. */
 const SCRAPE_SLACK = 0.05;
+/** A shift makes one gap between polls longer, so it happens once in this many intervals at most. */
+const SHIFT_INTERVALS = 12;
 /** How long a model waits to see whether a slower reader measures the CPU. */
 const STAND_IN_WAIT_SECONDS = 2;
 const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
@@ -45,6 +47,7 @@ export class Sampler implements Schedule {
   private dueAt = Infinity;
   private slack = 0;
   private refreshedAt = -Infinity;
+  private shiftedAt = -Infinity;
   private rediscoveredAt = 0;
   private warmUpAt: number | undefined;
   private cancelTimer: (() => void) | undefined;
@@ -82,7 +85,7 @@ export class Sampler implements Schedule {
 
   noticeSleep(): void {
     if (!this.clock.slept()) return;
-    this.sink.forgetBaselines();
+    this.sink.forgetLastReadings();
     for (const supervisor of this.running) supervisor.woke(this.clock.now());
   }
 
@@ -103,12 +106,18 @@ export class Sampler implements Schedule {
     this.chooseStandIn();
   }
 
-  /** `refresh` for a scrape. Unless something needs an even pace, it also takes the place of the timer's next tick. */
+  /**
+   * `refresh` for a scrape. Unless something needs an even pace, it also takes the place of a tick that is nearly due.
+   * Now and then it replaces an early one, so that the timer falls into step with regular scrapes.
+   */
   refreshForScrape(keepsPace: boolean): void {
     const now = this.clock.now();
-    const mayReplaceTick = !keepsPace && this.viewers === 0 && this.warmUpAt === undefined;
+    const isEarly = now - this.tickedAt < NEARLY * this.intervalSeconds;
+    const mayShift = now - this.shiftedAt >= SHIFT_INTERVALS * this.intervalSeconds;
+    const mayReplaceTick = !keepsPace && this.viewers === 0 && this.warmUpAt === undefined && (!isEarly || mayShift);
     if (!mayReplaceTick || now - this.refreshedAt < REFRESH_GAP_SECONDS || this.stopped) return this.refresh();
     this.refreshedAt = now;
+    if (isEarly) this.shiftedAt = now;
     this.tick(true);
   }
 

@@ -10,7 +10,7 @@ export interface Sink {
   /** The reader has failed: its figures no longer hold. */
   expire(reader: ReaderName): void;
   /** The machine slept, so nothing can be said of the time since each sensor's last reading. */
-  forgetBaselines(): void;
+  forgetLastReadings(): void;
   cpuCover(now: number): CpuCover;
 }
 

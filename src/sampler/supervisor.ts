@@ -106,7 +106,7 @@ export class Supervisor {
       this.intake.accept(
         everything ? 'read' : 'power',
         source.read(everything),
-        Math.min(this.schedule.rate(), source.longestPeriodSeconds ?? Infinity),
+        Math.min(this.schedule.intervalSeconds, source.longestPeriodSeconds ?? Infinity),
       );
     } catch (error) {
       this.fail('failing', problemOf(error));
@@ -199,8 +199,8 @@ export class Supervisor {
     this.askChips(this.source);
   }
 
-  private periodOf(source: Source): number {
-    return Math.min(source.periodSeconds ?? this.schedule.rate(), source.longestPeriodSeconds ?? Infinity);
+  private periodOf(source: Source, rate = this.schedule.rate()): number {
+    return Math.min(source.periodSeconds ?? rate, source.longestPeriodSeconds ?? Infinity);
   }
 
   private askChips(source: Source): void {
@@ -239,7 +239,13 @@ export class Supervisor {
     // On waking, a reply can come before the next tick notices the sleep.
     if (typeof lane === 'string' || readings.some(({ kind }) => kind === 'counter')) this.schedule.noticeSleep();
     this.answeredAt = this.schedule.clock.now();
-    this.intake.accept(lane, readings, period);
+    // A viewer may leave at any moment, so a reading must last for the period that holds without one.
+    const { source } = this;
+    this.intake.accept(
+      lane,
+      readings,
+      Math.max(period, source ? this.periodOf(source, this.schedule.intervalSeconds) : 0),
+    );
     this.schedule.changed();
   }
 

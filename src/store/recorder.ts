@@ -1,4 +1,5 @@
-import type { Sample } from '../monitor/snapshot.js';
+import type { Charge } from '../monitor/snapshot.js';
+import type { Clock } from '../system/clock.js';
 import { describeError, UsageError } from '../system/errors.js';
 import { ProblemLog, type Log } from '../system/log.js';
 import { claimStore, isPassing, lockForHistory, openToWrite, type Database } from './database.js';
@@ -9,24 +10,23 @@ const WRITE_SECONDS = 60;
 /** So that a report made soon after the first start has something to show. */
 const FIRST_WRITE_SECONDS = 5;
 
-/** Keeps the history of the samples that it is given. A store that cannot be written costs nothing else. */
+/** Keeps the history of the energy that it is given. A store that cannot be written costs nothing else. */
 export class HistoryRecorder {
   private readonly path: string;
-  private readonly minutes: Minutes;
+  private readonly minutes = new Minutes();
   private readonly problems: ProblemLog;
   private lock: Database | undefined;
   private database: Database | undefined;
   private dueAt: number | undefined;
-  private unix = 0;
   private isFailing = false;
 
   constructor(
     setting: string,
     private readonly intervalSeconds: number,
+    private readonly clock: Clock,
     log: Log,
   ) {
     this.path = claimStore(setting);
-    this.minutes = new Minutes(intervalSeconds);
     this.problems = new ProblemLog(log, `--store ${this.path}`);
     try {
       this.open();
@@ -41,11 +41,15 @@ export class HistoryRecorder {
     }
   }
 
-  take(sample: Sample): void {
-    this.minutes.take(sample);
-    this.unix = sample.unix;
-    if (sample.at < (this.dueAt ??= sample.at + FIRST_WRITE_SECONDS)) return;
-    this.dueAt = sample.at + WRITE_SECONDS - this.intervalSeconds / 2;
+  take(charge: Charge): void {
+    this.minutes.add(charge, this.clock.unix() - this.clock.now());
+  }
+
+  /** Writes once a minute. */
+  writeIfDue(): void {
+    const now = this.clock.now();
+    if (now < (this.dueAt ??= now + FIRST_WRITE_SECONDS)) return;
+    this.dueAt = now + WRITE_SECONDS - this.intervalSeconds / 2;
     this.write();
   }
 
@@ -72,8 +76,8 @@ export class HistoryRecorder {
 
   private write(): void {
     this.attempt((database) => {
-      writeHistory(database, this.minutes.rows.values(), this.unix);
-      this.minutes.rows.clear();
+      writeHistory(database, this.minutes.rows.values(), this.clock.unix());
+      this.minutes.clear(this.clock.now());
       this.isFailing = false;
       this.problems.cleared();
     });

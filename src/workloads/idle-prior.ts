@@ -1,6 +1,6 @@
 import type { Settings } from '../config/schema.js';
-import type { LoadSample } from '../energy/baseline.js';
-import type { IdlePrior } from '../energy/learned-baseline.js';
+import type { LoadSample } from './baseline.js';
+import type { IdlePrior } from './learned-baseline.js';
 import { utilisation } from '../platform/cpu-times.js';
 import { platformAt } from '../platform/index.js';
 import type { CpuTimes } from '../platform/platform.js';

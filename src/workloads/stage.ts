@@ -1,171 +1,212 @@
 import type { Settings } from '../config/schema.js';
-import type { HostTotal } from '../energy/amounts.js';
-import { poolsOf, sharesOf, split, type Shares } from '../energy/attribution.js';
-import {
-  calibratedBaseline,
-  fixedBaseline,
-  type Baseline,
-  type IdleBaseline,
-  type LoadSample,
-} from '../energy/baseline.js';
-import { LearnedBaseline } from '../energy/learned-baseline.js';
+import type { CountedSpan, HostTotal } from '../energy/amounts.js';
+import { cpuPoolOf, type PoolUse } from '../energy/share.js';
+import { earliestExpected } from '../energy/sources.js';
+import type { Interval } from '../energy/span.js';
+import type { Monitor, Stage } from '../monitor/monitor.js';
+import type { Charge, Extras } from '../monitor/snapshot.js';
 import { platformAt } from '../platform/index.js';
 import type { ApplicationSource, CpuTimes, CpuTimesSource, ProcessSource } from '../platform/platform.js';
-import type { Sampler } from '../sampler/sampler.js';
-import type { Stage } from '../monitor/monitor.js';
-import type { Extras } from '../monitor/snapshot.js';
+import { lifetimeOf } from '../sampler/sink.js';
 import type { Log } from '../system/log.js';
 import { addTo, sum } from '../system/values.js';
-import { WorkloadBook } from './book.js';
-import { awakeGpus, gpuQuery } from './gpu/query.js';
-import type { GpuUsers } from './gpu/users.js';
-import { idlePriorOf, loadBetween, loadSampleOf } from './idle-prior.js';
+import { calibratedBaseline, fixedBaseline, type Baseline, type IdleBaseline } from './baseline.js';
+import { IDLE, UNATTRIBUTED, WorkloadCounters } from './counters.js';
+import { GpuWatch } from './gpu/watch.js';
+import { idlePriorOf, loadSampleOf } from './idle-prior.js';
+import { LearnedBaseline } from './learned-baseline.js';
 import type { WorkloadKey } from './names.js';
 import { accountOf } from './system-account.js';
 import { Targets } from './targets.js';
+import { UsageHistory, type Consumers } from './usage-history.js';
 import { UsageScanner } from './usage.js';
 
-async function baselineOf(settings: Settings, sampler: Sampler, log: Log): Promise<Baseline> {
+/** The kernel counts CPU time in ticks of 10 ms, so scans that are closer than this say little. */
+const SHORTEST_SCAN_SECONDS = 0.25;
+/** Timers fire a little early. */
+const NEARLY = 0.9;
+const NO_TIME: CpuTimes = { busy: 0, total: 0 };
+
+async function baselineOf(settings: Settings, monitor: Monitor, log: Log): Promise<Baseline> {
   const given = settings['cpu-idle-baseline'];
   if (given !== undefined) return fixedBaseline(given);
   if (!settings['calibrate-cpu-idle-baseline']) return new LearnedBaseline(await idlePriorOf(settings));
-  const release = sampler.addViewer();
+  const release = monitor.sampler.addViewer();
   return calibratedBaseline((watts) => {
     release();
     log.info({ watts }, `the idle baseline is ${watts.toFixed(2)} W`);
   });
 }
 
-/** Shares the host's energy among workloads and targets, by the CPU and GPU use of the latest scan. */
+/** A GPU's users, from their shares. A GPU that has none is idle. */
+function gpuUse(shares: ReadonlyMap<string, number>, seconds: number): PoolUse<string> {
+  const entries: [string, number][] = shares.size > 0 ? [...shares] : [[IDLE, 1]];
+  return { seconds: new Map(entries.map(([key, share]) => [key, share * seconds])), totalSeconds: seconds };
+}
+
+/**
+ * Shares the host's energy among workloads and targets, by who used the hardware during each span. The counters get
+ * the energy only up to the latest scan, so that the workloads always sum to the host.
+ */
 class AttributionStage implements Stage {
   private readonly cpuTimes: CpuTimesSource;
-  private readonly queryGpus: ReturnType<typeof gpuQuery>;
+  private readonly gpus: GpuWatch;
   private readonly scanner: UsageScanner | undefined;
-  private readonly book: WorkloadBook;
+  private readonly counters: WorkloadCounters;
   private readonly targets: Targets | undefined;
-  private readonly booked = new Map<string, number>();
-  private readonly stop = new AbortController();
-  private shares: Shares<WorkloadKey> = { cpu: new Map(), gpus: new Map() };
-  private gpuUsers: GpuUsers = new Map();
-  private gpuDueAt = -Infinity;
+  private readonly history = new UsageHistory();
+  private readonly windowSeconds: number;
   private last = { at: -Infinity, sourceTime: Infinity, times: undefined as CpuTimes | undefined };
-  /** The load over the latest scan, until the baseline has had it. */
-  private unseen: Pick<LoadSample, 'load'> | undefined;
+  private learnedAt = -Infinity;
+  private idle: IdleBaseline | undefined;
 
   constructor(
     private readonly settings: Settings,
     private readonly processes: ProcessSource,
-    private readonly sampler: Sampler,
+    private readonly monitor: Monitor,
     private readonly baseline: Baseline,
     private readonly applications: ApplicationSource | undefined,
   ) {
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
     this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
-    this.book = new WorkloadBook(settings['workloads.max'], settings['workloads.retention']);
+    this.counters = new WorkloadCounters(settings['workloads.max'], settings['workloads.retention']);
     this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes) : undefined;
-    this.queryGpus = gpuQuery(settings);
+    this.gpus = new GpuWatch(settings, monitor.sampler);
+    this.windowSeconds = Math.min(1, settings.interval);
+    this.idle = baseline.current();
+    monitor.countUntil(-Infinity);
   }
 
   read(now: number): void {
-    if (now - this.last.at < 0.9 * Math.min(1, this.settings.interval)) return;
+    if (now - this.last.at < Math.min(SHORTEST_SCAN_SECONDS, NEARLY * this.windowSeconds)) return;
     if (this.applications && !this.targets) this.scan(now);
     else this.processes.update(() => this.scan(now));
+    // A list of processes that does not come must not stop the counters.
+    const longestWait = lifetimeOf(this.settings.interval);
+    if (now - this.last.at > longestWait) this.monitor.countUntil(now - longestWait);
   }
 
-  extend(host: HostTotal, now: number): Extras {
-    const joules = poolsOf(host, (amount, id) => {
-      const fresh = amount.joules - (this.booked.get(id) ?? 0);
-      this.booked.set(id, amount.joules);
-      return fresh;
-    });
-    const watts = host.watts === undefined ? undefined : poolsOf(host, (amount) => amount.watts ?? 0);
-    const idle = this.idleOf(host, now);
-    const idleShare = watts?.cpu ? Math.min(1, (idle?.watts ?? 0) / watts.cpu) : 0;
-    this.askGpus(host, now);
-    if (this.scanner) this.book.add(split(joules, idleShare, this.shares));
+  take(span: CountedSpan): Partial<Charge> {
+    const { joules, pool, timing } = span;
+    const idle = pool === 'cpu' ? this.history.takeIdle(span, this.idle?.watts ?? 0) : 0;
+    const shareAmong = (consumers: Consumers): Map<string, number> =>
+      this.share(consumers, pool, joules - idle, span, timing.averageSeconds);
+    this.targets?.add(shareAmong('targets'));
+    return this.scanner ? { workloads: this.counters.add(withRest(shareAmong('workloads'), idle, joules)) } : {};
+  }
+
+  extend(host: HostTotal): Extras {
+    const window = { from: this.last.at - NEARLY * this.windowSeconds, to: this.last.at };
+    const cpu = cpuPoolOf(host, 'watts');
+    const idle = Math.min(cpu, this.idle?.watts ?? 0);
+    const wattsOf = (consumers: Consumers): Map<string, number> | undefined => {
+      if (host.watts === undefined) return undefined;
+      const watts = this.share(consumers, 'cpu', cpu - idle, window);
+      for (const part of host.parts.filter(({ component }) => component === 'gpu'))
+        for (const [key, own] of this.share(consumers, part.hardware, part.watts ?? 0, window)) addTo(watts, key, own);
+      return withRest(watts, idle, host.watts);
+    };
     return {
-      idle,
-      workloads:
-        this.scanner &&
-        (host.components.length > 0 ? this.book.amounts(watts && split(watts, idleShare, this.shares)) : []),
-      targets: this.targets?.amounts(joules, watts, idleShare, this.gpuUsers),
+      idle: this.idle,
+      workloads: this.scanner && (host.components.length > 0 ? this.counters.amounts(wattsOf('workloads')) : []),
+      targets: this.targets?.amounts(wattsOf('targets')),
     };
   }
 
   close(): void {
-    this.stop.abort();
+    this.gpus.close();
     this.scanner?.close();
     this.cpuTimes.close();
   }
 
-  private idleOf({ model, components, missing }: HostTotal, now: number): IdleBaseline | undefined {
-    const { unseen, baseline } = this;
-    this.unseen = undefined;
-    if (model && baseline instanceof LearnedBaseline) return { watts: model.idleWatts, source: 'model' };
-    const watts = Object.fromEntries(components.map((entry) => [entry.component, entry.watts]));
-    const sample = loadSampleOf(watts, unseen?.load);
-    // A pool that lacks a part would drag the baseline down for good.
-    if (unseen && sample.watts > 0 && missing.every(({ kind }) => kind !== 'cpu' && kind !== 'dram'))
-      baseline.observe(sample, now);
-    return baseline.current();
+  private share(
+    consumers: Consumers,
+    pool: string | undefined,
+    amount: number,
+    window: Interval,
+    blur = 0,
+  ): Map<string, number> {
+    const shares = pool === undefined ? new Map<string, number>() : this.history.shares(consumers, pool, window, blur);
+    for (const [key, share] of shares) shares.set(key, share * amount);
+    return shares;
   }
 
   private scan(now: number): void {
-    const { last, scanner } = this;
-    const times = this.cpuTimes.read();
-    const busySeconds = times && last.times ? times.busy - last.times.busy : 0;
-    this.last = { at: now, sourceTime: this.processes.now(), times };
-    this.unseen = { load: loadBetween(last.times, times, now - last.at) };
-    if (!scanner) return this.targets?.scan(last.sourceTime, busySeconds);
+    const { last, scanner, targets, monitor } = this;
+    if (now <= last.at) return;
+    const [after, seconds] = [this.cpuTimes.read(), now - last.at];
+    const before = last.times;
+    const times = after && before ? { busy: after.busy - before.busy, total: after.total - before.total } : NO_TIME;
+    this.last = { at: now, sourceTime: this.processes.now(), times: after };
     const account = this.applications && accountOf(this.applications());
-    const usage = account?.usage ?? scanner.scan(last.sourceTime);
+    const usage = account?.usage ?? scanner?.scan(last.sourceTime) ?? new Map<WorkloadKey, number>();
+    const targetSeconds = targets?.scan(last.sourceTime) ?? new Map<string, number>();
     // Groups can count more time than the machine's sampled ticks, and a target must get the same price for a second.
-    this.targets?.scan(last.sourceTime, Math.max(busySeconds, sum([...usage.values()])));
-    const gpus = account ? new Map(account.gpu && [['gpu:0', account.gpu]]) : this.shares.gpus;
-    this.shares = { gpus, cpu: sharesOf(usage, busySeconds) };
+    const totalSeconds = Math.max(times.busy, sum(usage.values()));
+    const gpus = account ? new Map(account.gpu && [['gpu:0', account.gpu]]) : this.gpus.workloads;
+    const pools = (cpu: PoolUse<string>, users: Iterable<readonly [string, ReadonlyMap<string, number>]>) =>
+      new Map([['cpu', cpu], ...[...users].map(([hardware, shares]) => [hardware, gpuUse(shares, seconds)] as const)]);
+    if (last.at > -Infinity)
+      this.history.add({
+        from: last.at,
+        to: now,
+        times,
+        workloads: pools({ seconds: new Map([...usage].filter(([, used]) => used > 0)), totalSeconds }, gpus),
+        targets: pools(
+          { seconds: targetSeconds, totalSeconds: Math.max(totalSeconds, ...targetSeconds.values()) },
+          targets?.gpuShares(this.gpus.users) ?? [],
+        ),
+      });
     // A workload that only drives a GPU is at work too.
-    for (const users of this.shares.gpus.values())
+    for (const users of gpus.values())
       for (const key of users.keys()) if (usage.get(key) === 0) usage.set(key, Number.MIN_VALUE);
-    this.book.observe(usage, now);
+    this.counters.observe(usage, now);
+    const host = monitor.host();
+    this.learnIdle(host, now);
+    monitor.countUntil(now);
+    this.history.forgetBefore(earliestExpected(monitor.accounts.state, now));
+    if (!this.applications) this.gpus.ask(host, now, (pid) => this.workloadOf(pid));
   }
 
-  private askGpus(host: HostTotal, now: number): void {
-    if (now < this.gpuDueAt || this.settings.replay || this.applications) return;
-    // Only GPUs that the reader has just found awake: asking would wake the others.
-    const devices = host.parts
-      .filter(({ component, watts }) => component === 'gpu' && watts !== undefined)
-      .map(({ hardware }) => hardware.slice('gpu:'.length));
-    if (devices.length === 0) return;
-    const utilisations = this.sampler.details(now).filter(({ series }) => series.quantity === 'gpuUtilisation');
-    const awake = awakeGpus(devices, new Map(utilisations.map(({ series, value }) => [series.labels.device, value])));
-    this.gpuDueAt = Infinity;
-    void this.queryGpus(awake, this.stop.signal).then((users) => {
-      this.gpuDueAt = this.sampler.clock.now() + Math.max(1, this.settings.interval);
-      this.gpuUsers = users;
-      this.shares = {
-        ...this.shares,
-        gpus: new Map([...this.gpuUsers].flatMap(([hardware, pids]) => this.workloadsOn(hardware, pids))),
-      };
+  private learnIdle(host: HostTotal, now: number): void {
+    const { baseline, learnedAt } = this;
+    if (host.model && baseline instanceof LearnedBaseline)
+      return void (this.idle = { watts: host.model.idleWatts, source: 'model' });
+    if (now - learnedAt < NEARLY * this.windowSeconds) return;
+    this.learnedAt = now;
+    const watts = Object.fromEntries(host.components.map((entry) => [entry.component, entry.watts]));
+    // A whole-machine meter's figure is compared with the load of the meter's own window.
+    const meter = watts.cpu === undefined ? host : { delaySeconds: 0, averageSeconds: 0, lagSeconds: 0 };
+    const to = now - meter.delaySeconds;
+    const load = this.history.loadIn({
+      from: to - Math.max(meter.averageSeconds, Math.min(now - learnedAt, this.settings.interval)),
+      to,
     });
+    const sample = { ...loadSampleOf(watts, load), lagSeconds: meter.lagSeconds };
+    // A pool that lacks a part would drag the baseline down for good.
+    if (sample.watts > 0 && host.missing.every(({ kind }) => kind !== 'cpu' && kind !== 'dram'))
+      baseline.observe(sample, now);
+    this.idle = baseline.current();
   }
 
-  /** Nothing if the GPU has users and none can be seen from here, as from inside a PID namespace. */
-  private workloadsOn(hardware: string, pids: ReadonlyMap<number, number>): [string, Map<WorkloadKey, number>][] {
-    const users = new Map<WorkloadKey, number>();
-    for (const [pid, share] of pids) {
-      const info = this.processes.read(pid);
-      if (info && this.scanner) addTo(users, this.scanner.workloadOf(info), share);
-    }
-    return users.size === 0 && pids.size > 0 ? [] : [[hardware, users]];
+  private workloadOf(pid: number): WorkloadKey | undefined {
+    const info = this.scanner && this.processes.read(pid);
+    return info && this.scanner?.workloadOf(info);
   }
 }
 
-export async function createAttributionStage(settings: Settings, sampler: Sampler, log: Log): Promise<Stage> {
+/** Adds the idle part, and leaves what nobody is known to have used as unattributed. */
+function withRest(amounts: Map<string, number>, idle: number, total: number): Map<string, number> {
+  addTo(amounts, IDLE, idle);
+  return amounts.set(UNATTRIBUTED, Math.max(0, total - sum(amounts.values())));
+}
+
+export async function createAttributionStage(settings: Settings, monitor: Monitor, log: Log): Promise<Stage> {
   const system = platformAt(settings['path.procfs']);
   const processes = await system.processes();
   const found = settings.workloads && system.name === 'darwin' ? await system.applications?.() : undefined;
   if (typeof found === 'string') log.info({}, `applications are charged by CPU time alone: ${found}`);
   const applications = typeof found === 'string' ? undefined : found;
   await new Promise<void>((resolve) => processes.update(resolve));
-  return new AttributionStage(settings, processes, sampler, await baselineOf(settings, sampler, log), applications);
+  return new AttributionStage(settings, processes, monitor, await baselineOf(settings, monitor, log), applications);
 }

@@ -1,5 +1,4 @@
 import type { Settings } from '../config/schema.js';
-import { split, type Pools } from '../energy/attribution.js';
 import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 import type { TargetAmount } from '../monitor/snapshot.js';
 import { UsageError } from '../system/errors.js';
@@ -16,9 +15,10 @@ interface Target {
   readonly kind: 'pid' | 'app';
   readonly matches: (info: ProcessInfo) => boolean;
   pids: number[];
-  cpuShare: number;
   joules: number;
 }
+
+const keyOf = ({ kind, target }: Target): string => `${kind}/${target}`;
 
 /** The processes and applications that the user named. They may overlap each other and the workloads. */
 export class Targets {
@@ -30,7 +30,7 @@ export class Targets {
     private readonly settings: Settings,
     private readonly source: ProcessSource,
   ) {
-    const blank = { pids: [], cpuShare: 0, joules: 0 };
+    const blank = { pids: [], joules: 0 };
     const pids = [...new Set(settings.pid)].map((pid): Target => {
       const startedAt = source.read(pid)?.startedAt;
       if (startedAt === undefined)
@@ -62,39 +62,39 @@ export class Targets {
     });
   }
 
-  scan(since: number, busySeconds: number): void {
+  /** Each target's CPU seconds since the previous scan. */
+  scan(since: number): Map<string, number> {
     const metered = this.meter.scan(
       this.settings.app.length > 0 ? this.source.list() : [...new Set(this.settings.pid)],
       since,
     );
+    const seconds = new Map<string, number>();
     for (const target of this.targets) {
       const own = metered.filter(({ tag }) => tag.includes(target));
-      const seconds = sum(own.map((entry) => entry.seconds));
       target.pids = own.map(({ info }) => info.pid);
-      target.cpuShare = seconds > 0 ? seconds / Math.max(seconds, busySeconds) : 0;
+      seconds.set(keyOf(target), sum(own.map((entry) => entry.seconds)));
     }
+    return seconds;
   }
 
-  /** Books `joules` and reports. A process that has ended keeps its counter and loses its gauge. */
-  amounts(joules: Pools, watts: Pools | undefined, idleShare: number, gpuUsers: GpuUsers): TargetAmount[] {
+  /** Each target's share of each GPU. */
+  gpuShares(gpuUsers: GpuUsers): [string, Map<string, number>][] {
+    return [...gpuUsers].map(([hardware, users]) => [
+      hardware,
+      new Map(this.targets.map((target) => [keyOf(target), sum(target.pids.map((pid) => users.get(pid) ?? 0))])),
+    ]);
+  }
+
+  add(joules: ReadonlyMap<string, number>): void {
+    for (const target of this.targets) target.joules += joules.get(keyOf(target)) ?? 0;
+  }
+
+  /** A process that has ended keeps its counter and loses its gauge. */
+  amounts(watts: ReadonlyMap<string, number> | undefined): TargetAmount[] {
     return this.targets.map((entry) => {
-      const { target, kind, pids, cpuShare } = entry;
-      const gpus = new Map(
-        [...gpuUsers].map(([hardware, users]) => [
-          hardware,
-          new Map([[target, sum(pids.map((pid) => users.get(pid) ?? 0))]]),
-        ]),
-      );
-      const shareOf = (pools: Pools): number =>
-        split(pools, idleShare, { cpu: new Map([[target, cpuShare]]), gpus }).consumers.get(target) ?? 0;
-      entry.joules += shareOf(joules);
-      return {
-        target,
-        kind,
-        processes: pids.length,
-        joules: entry.joules,
-        watts: watts && (kind === 'app' || pids.length > 0) ? shareOf(watts) : undefined,
-      };
+      const { target, kind, pids, joules } = entry;
+      const own = watts && (kind === 'app' || pids.length > 0) ? (watts.get(keyOf(entry)) ?? 0) : undefined;
+      return { target, kind, processes: pids.length, joules, watts: own };
     });
   }
 }

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { counterJoules } from '../../src/energy/counter.js';
-import { Track } from '../../src/energy/track.js';
+import { integrate, UNHEARD } from '../../src/energy/integrate.js';
 import { expectWithin } from '../support/in-process.js';
 
 const AMD_RANGE = 65_532_610_987;
@@ -35,14 +35,15 @@ test('over any number of wraps the energy is the truth', () => {
   });
   fc.assert(
     fc.property(fc.constantFrom(AMD_RANGE, 262_143_328_850), fc.nat(65_000), steps, (range, startJoules, loads) => {
-      const track = new Track('rapl', 'package-0', 'package', 1);
+      let state = UNHEARD;
       const sensor = { device: 'package-0', domain: 'package', maxWatts: 2500 };
       let [now, joules] = [0, 0];
       for (const [watts, seconds] of [[0, 0], ...loads]) {
         [now, joules] = [now + seconds, joules + watts * seconds];
-        track.take({ kind: 'counter', sensor, microjoules: ((startJoules + joules) * 1e6) % range, range }, now, 20);
+        const reading = { kind: 'counter', sensor, microjoules: ((startJoules + joules) * 1e6) % range, range };
+        [state] = integrate(state, reading, { now, periodSeconds: 20, windowSeconds: 1 });
       }
-      expectWithin(track.joules, joules, 1e-9);
+      expectWithin(state.joules, joules, 1e-9);
     }),
   );
 });
@@ -60,13 +61,17 @@ test('whatever a sensor says, its counter never falls and its watts are never ne
   });
   fc.assert(
     fc.property(fc.array(fc.tuple(reading, fc.nat(30)), { minLength: 1 }), (readings) => {
-      const track = new Track('rapl', 'd', 'd', 1);
+      let state = UNHEARD;
       let now = 0;
       for (const [fields, seconds] of readings) {
-        const before = track.joules;
-        track.take({ ...fields, sensor }, (now += seconds), 5);
-        expect(track.joules >= before && Number.isFinite(track.joules)).toBe(true);
-        expect(track.wattsAt(now) ?? 0).toBeGreaterThanOrEqual(0);
+        const before = state.joules;
+        [state] = integrate(
+          state,
+          { ...fields, sensor },
+          { now: (now += seconds), periodSeconds: 5, windowSeconds: 1 },
+        );
+        expect(state.joules >= before && Number.isFinite(state.joules)).toBe(true);
+        expect(state.watts ?? 0).toBeGreaterThanOrEqual(0);
       }
     }),
     { numRuns: 2000 },

@@ -65,9 +65,9 @@ test('a second reader takes over a GPU without losing or doubling its energy', a
     await clock.advance(100);
     first = next;
   }
-  const [{ joules, bookedAt }] = host().components;
-  expect(bookedAt).toBeGreaterThan(395);
-  expect(joules).toBeCloseTo(200 * bookedAt, 6);
+  const [{ joules, countedUntil }] = host().components;
+  expect(countedUntil).toBeGreaterThan(395);
+  expect(joules).toBeCloseTo(200 * countedUntil, 6);
 });
 
 test('a model stands in on mains, and steps back while the battery discharges', async () => {

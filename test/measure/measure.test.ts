@@ -68,11 +68,17 @@ test('a sweep, with warm-up, settling, samples and a report', async () => {
   ]);
   expect(stderr).toMatch(/t=0.4 run 2 of 2[^]*t=0.2 .*±/);
   const winners = (joules, more = {}) => {
-    const runs = result.runs.map((run, index) => ({ ...run, too_short: false, energy_joules: joules[index], ...more }));
-    return sweepRows({ ...result, runs }).map((row) => row[4].includes('least energy'));
+    const runs = result.runs.map((run, index) => ({
+      ...run,
+      too_short: false,
+      uncertainty_joules: 0,
+      energy_joules: joules[index],
+      ...more,
+    }));
+    return sweepRows({ ...result, runs }).map((row) => row[5].includes('least energy'));
   };
   expect(winners([16, 16.1, 8, 8.1])).toEqual([false, false, true]);
-  expect([winners([16, 8, 15, 7]), winners([16, 16.1, 8, 8.1], { too_short: true })].flat()).not.toContain(true);
+  expect([winners([16, 8, 15, 7]), winners([16, 16.1, 8, 8.1], { uncertainty_joules: 6 })].flat()).not.toContain(true);
   expect(readText(samples)).toMatch(/^run,sweep,seconds,total_watts,cpu_watts.*\n1,t=0.4,0.0000,40.000,40.000,,,,\n/);
   expect(readText(html)).toMatch(/<path stroke="#\w+" d="M[\d. ]+L/);
   expect(readText(html)).not.toMatch(/<script|https?:/);

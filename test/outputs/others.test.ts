@@ -82,19 +82,19 @@ test('what is queued is flushed at shutdown', async () => {
 test('energy is priced at the rate in force when it was used', async () => {
   const [price, log] = [saved('0,10\r\n'), memoryLog()];
   const stage = await createCostStage(settingsOf({ 'price-per-kwh': price, 'carbon-intensity': 400, pue: 1.5 }), log);
-  const after = (kilowattHours) => stage.extend({ joules: kilowattHours * 3.6e6 }).cost;
+  const after = (kilowattHours) => (stage.take({ joules: kilowattHours * 3.6e6 }), stage.extend().cost);
   expect(after(2)).toMatchObject({ money: near(0.3), grams: near(1200) });
   replace(price, '0.30');
-  await expect.poll(() => (stage.read(), after(2).pricePerKwh)).toBe(0.3);
+  await expect.poll(() => (stage.read(), after(0).pricePerKwh)).toBe(0.3);
   replace(price, 'error');
   await expect.poll(() => (stage.read(), log.lines)).toEqual([expect.stringContaining('last good rate')]);
-  expect(after(3).money).toBeCloseTo(0.3 + 0.45);
+  expect(after(1).money).toBeCloseTo(0.3 + 0.45);
 });
 
 test('a rate file reads the same however it was saved', async () => {
   for (const bytes of Object.values(savedForms('0.25\n'))) {
     const stage = await createCostStage(settingsOf({ 'price-per-kwh': saved(bytes) }), memoryLog());
-    expect(stage.extend({ joules: 3.6e6 }).cost.money).toBe(0.25);
+    expect(stage.extend().cost.pricePerKwh).toBe(0.25);
   }
 });
 

@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { staleMeterIn, withoutMeter } from '../../src/tools/measure/stale.js';
+import { recordingWithoutMeter, staleMeterIn, withoutMeter } from '../../src/tools/measure/stale.js';
 import { bundleOf } from '../../src/platform/mac/application.js';
 import { channelsOf } from '../../src/platform/mac/energy-channels.js';
 import { parsePaths } from '../../src/platform/ps.js';
@@ -215,10 +215,16 @@ test('a meter that refreshes once a minute is left out of a short run, and kept 
   const stale = staleMeterIn(['powermetrics', 'ioreg'], 5);
   const span = {
     joules: 300,
+    uncertaintyJoules: 101,
     components: { cpu: 10, other: 290 },
+    sampling: { cpu: { uncertaintyJoules: 1 }, other: { uncertaintyJoules: 100 } },
     samples: [{ watts: 60, components: { cpu: 2, other: 58 } }],
   };
-  expect(withoutMeter(span, stale)).toMatchObject({ joules: 10, samples: [{ watts: 2 }] });
+  expect(recordingWithoutMeter(span, stale)).toMatchObject({
+    joules: 10,
+    uncertaintyJoules: 1,
+    samples: [{ watts: 2 }],
+  });
   expect(() => withoutMeter({ ...span, components: { other: 300 } }, stale)).toThrow(/too short/);
   expect(staleMeterIn(['ioreg'], 600)).toBeUndefined();
 });

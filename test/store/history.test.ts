@@ -21,24 +21,23 @@ const ask = (database, by, more = {}) =>
 
 /** A daemon that samples each hour. `steps` gives each hour's watts and price; null watts is an hour with no reading. */
 function record(database, from, steps, calendar = PARIS) {
-  const minutes = new Minutes(3600);
+  const minutes = new Minutes();
   const totals = { joules: 0, money: 0 };
-  [{ watts: null }, ...steps].forEach(({ watts, price = 0 }, hour) => {
-    totals.joules += 3600 * watts;
+  steps.forEach(({ watts, price = 0 }, hour) => {
+    const joules = 3600 * watts;
+    totals.joules += joules;
     totals.money += (watts / 1000) * price;
-    const { joules, money } = totals;
-    minutes.take({
-      at: 3600 * hour,
-      unix: from + 3600 * hour,
-      host: { joules, watts: watts ?? undefined, components: [{ component: 'cpu', joules }] },
-      workloads: [
-        { kind: 'app', name: '=build', joules: joules / 4 },
-        { kind: 'idle', name: 'idle', joules: 0.75 * joules },
-      ],
-      cost: { currency: 'EUR', money },
-    });
-    writeHistory(database, minutes.rows.values(), from + 3600 * hour, calendar);
-    minutes.rows.clear();
+    const charge = {
+      span: { from: 3600 * hour, to: 3600 * (hour + 1), joules, component: 'cpu', timing: {} },
+      workloads: new Map([
+        ['app/=build', joules / 4],
+        ['idle/idle', 0.75 * joules],
+      ]),
+      price: { currency: 'EUR', perJoule: price / 3.6e6 },
+    };
+    if (watts !== null) minutes.add(charge, from);
+    writeHistory(database, minutes.rows.values(), from + charge.span.to, calendar);
+    minutes.clear(charge.span.to);
   });
   return totals;
 }

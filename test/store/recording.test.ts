@@ -20,7 +20,7 @@ test('each joule is written once, however many writes there are', async () => {
   await clock.advance(600);
   await close();
   for (const by of ['hour', 'component', 'workload'])
-    expect(ask(store, by).total).toMatchObject({ energy_joules: near(60_000), observed_seconds: near(600, -1) });
+    expect(ask(store, by).total).toMatchObject({ energy_joules: near(60_000), observed_seconds: near(600) });
 });
 
 test('a workload whose counter starts again is stored whole', async () => {

@@ -13,13 +13,17 @@ import { sleep, start } from '../support/processes.js';
 testWith('cgroups')('the sum holds through churn and an idle spell, and no counter falls', async () => {
   const exporter = await attributing({ interval: '100ms', 'workloads.max': 3, 'workloads.retention': '1s' });
   let before = await exporter.scrape();
+  const ended = (metrics) => metrics.value(WORKLOAD_JOULES, { kind: 'ended' });
   const check = async () => {
     await sleep(0.3);
     const now = await exporter.scrape();
     expectWithin(now.sum(WORKLOAD_JOULES), now.value('host_energy_joules_total'), 1e-6);
     expectWithin(now.sum('workload_power_watts'), now.value('host_power_watts'), 1e-6);
     for (const { labels, value } of now.all(WORKLOAD_JOULES))
-      expect(value).toBeGreaterThanOrEqual(before.value(WORKLOAD_JOULES, labels) ?? 0);
+      // A workload may lose its place and get a new one between two scrapes. Its energy has then moved to `ended`.
+      expect(value + (labels.kind === 'app' ? ended(now) - ended(before) : 0)).toBeGreaterThanOrEqual(
+        before.value(WORKLOAD_JOULES, labels) ?? 0,
+      );
     before = now;
   };
   for (let round = 0; round < 8; round++) {

@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type { Settings } from '../../config/schema.js';
-import { LearnedBaseline } from '../../energy/learned-baseline.js';
+import { LearnedBaseline } from '../../workloads/learned-baseline.js';
 import { gpuFollower } from '../../tools/measure/gpu-share.js';
 import { renderHtml } from '../../tools/measure/html.js';
 import { openPerf, type Perf } from '../../tools/measure/perf.js';
@@ -51,7 +51,7 @@ const REMOTE_PERIOD_SECONDS = 0.25;
 /** The user's own rates, or else the exporter's. */
 async function ratesOf(settings: Settings, { cost }: Report): Promise<Circumstances['rates']> {
   const own = await costStageOf(settings, plainLog('silent'));
-  if (own) return own.extend({ joules: 0 }).cost;
+  if (own) return own.extend().cost;
   return cost
     ? {
         currency: cost.currency,
@@ -98,12 +98,7 @@ async function measure(command: CommandLine, options: Options, settings: Setting
     perf = options.perf ? await perfIfWorking(settings) : undefined;
     const { idle_baseline_watts: known, idle_baseline_source: source, model } = report.host;
     const isThisMachine = (report.hostname ?? hostname()) === hostname();
-    const recorder = new Recorder(
-      feed.read,
-      feed.isRemote,
-      feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval,
-      report,
-    );
+    const recorder = new Recorder(feed, feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval, report);
     const hasGpu = isThisMachine && report.components.some(({ component }) => component === 'gpu');
     const plan = {
       trials,

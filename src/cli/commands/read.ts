@@ -20,7 +20,9 @@ async function replay(path: string, settings: Settings): Promise<Snapshot> {
   ]);
   const log = await createLog(settings['log-level'], settings['log-format']);
   const snapshot = replayAtOnce(loadCapture(path, settings.interval), settings, log);
-  return { ...snapshot, ...(await costStageOf(settings, log))?.extend(snapshot.host) };
+  const cost = await costStageOf(settings, log);
+  cost?.take(snapshot.host);
+  return { ...snapshot, ...cost?.extend() };
 }
 
 async function readHardware(settings: Settings): Promise<Snapshot> {

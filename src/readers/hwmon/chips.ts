@@ -14,6 +14,8 @@ export interface Channel {
   readonly description?: string;
   /** IIO gives a factor from the file's figure to milliwatts. */
   readonly scale?: number;
+  /** The window of a mean, where the chip declares one. */
+  readonly averageSeconds?: number;
   readonly path: string;
 }
 
@@ -33,6 +35,7 @@ export interface Chip {
 }
 
 export const GPU_DRIVERS = new Set(['amdgpu', 'i915', 'xe', 'nouveau', 'radeon']);
+const LONGEST_AVERAGE_SECONDS = 900;
 const VALUE_FILE = /^(power|energy|temp|in|curr|fan)(\d{1,4})_(input|average)$/;
 
 /** The device's own name, unless the kernel numbered it in probe order; then the PCI address above it. */
@@ -49,6 +52,12 @@ function deviceName(name: string, deviceDirectory: string | undefined): string {
   const id = deviceDirectory && stableId(deviceDirectory);
   if (!id) return name;
   return GPU_DRIVERS.has(name) || id.startsWith(name) ? id : `${name}/${id}`;
+}
+
+/** Firmware that does not know its window gives 0, or the largest number that fits. */
+function windowOf(milliseconds: string | undefined): number | undefined {
+  const seconds = (parseDecimal(milliseconds) ?? 0) / 1000;
+  return seconds > 0 && seconds <= LONGEST_AVERAGE_SECONDS ? seconds : undefined;
 }
 
 function attributesOf(directories: string[]): Pick<Chip, 'channels' | 'limits'> {
@@ -76,6 +85,7 @@ function attributesOf(directories: string[]): Pick<Chip, 'channels' | 'limits'> 
       index: Number(index),
       label: text(`${id}_label`) ?? text(`${id}_oem_info`)?.match(/^.* Power Socket \d+$/)?.[0],
       description: text(`${id}_oem_info`) ?? text('label'),
+      averageSeconds: form === 'average' ? windowOf(text(`${id}_average_interval`)) : undefined,
       path,
     });
   }

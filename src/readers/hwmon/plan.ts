@@ -134,7 +134,13 @@ export function planChip(chip: Chip, meanings: Meanings): Item[] {
       if (known?.version !== meanings.version)
         known = {
           version: meanings.version,
-          sensor: { device: chip.device, domain, maxWatts: MAX_WATTS, ...meanings.of(chip, channel, domain) },
+          sensor: {
+            device: chip.device,
+            domain,
+            maxWatts: MAX_WATTS,
+            averageSeconds: channel.averageSeconds,
+            ...meanings.of(chip, channel, domain),
+          },
         };
       return known.sensor;
     };

@@ -28,7 +28,7 @@ export async function measureSteps(
       progress.show(index / count, `step ${index + 1} of ${count}: ${Math.round(duty * 100)}% load`);
       load.setDuty(duty);
       await sleep(LAG_SHARE * stepDuration, stop);
-      const { span, result: busyShare } = await recorder.during(async () => {
+      const { recording: span, result: busyShare } = await recorder.during(async () => {
         const before = cpuTimes.read();
         await sleep((1 - LAG_SHARE) * stepDuration, stop);
         const after = cpuTimes.read();

@@ -6,7 +6,7 @@ import { printable } from '../../system/text.js';
 import { parseJson, readUserFile, refuseNewerFormat } from '../../system/user-files.js';
 import { dig } from '../../system/values.js';
 import type { Verdict } from '../verdict.js';
-import { byVariant, flawOf, RESULT_FORMAT_VERSION } from './result.js';
+import { byVariant, flawOf, RESULT_FORMAT_VERSION, uncertaintyOf } from './result.js';
 import { meanOf, SIGNIFICANCE, testDifference } from './statistics.js';
 
 const RESULT_LIMIT = 64 * 2 ** 20;
@@ -30,6 +30,8 @@ const storedResult = z.object({
       too_short: z.optional(z.boolean()),
       complete: z.optional(z.boolean()),
       energy_joules: amount,
+      uncertainty_joules: z.optional(amount),
+      resolution_seconds: z.optional(amount),
       duration_seconds: amount,
       mean_watts: amount,
     }),
@@ -80,6 +82,13 @@ export function compareResults(before: StoredResult, after: StoredResult) {
       const [a = [], b = []] = [left, right].map((side) => side.get(sweep)?.map((run) => run[quantity]));
       const { mean, interval, p } = testDifference(a, b);
       const base = meanOf(a);
+      const sides = [left.get(sweep) ?? [], right.get(sweep) ?? []];
+      const divisor = (runs: StoredResult['runs']): number =>
+        quantity === 'mean_watts' ? meanOf(runs.map((run) => run.duration_seconds)) : 1;
+      const uncertainty =
+        quantity === 'duration_seconds'
+          ? 0
+          : Math.hypot(...sides.map((runs) => uncertaintyOf(runs) / divisor(runs) || 0));
       return {
         sweep,
         quantity,
@@ -89,7 +98,9 @@ export function compareResults(before: StoredResult, after: StoredResult) {
         difference_ratio: base > 0 ? mean / base : null,
         interval,
         p_value: p,
-        significant: p === null || flaws.length > 0 ? null : p < SIGNIFICANCE,
+        uncertainty,
+        too_short: sides.flat().some((run) => run.too_short),
+        significant: p === null || flaws.length > 0 ? null : p < SIGNIFICANCE && Math.abs(mean) > uncertainty,
       };
     }),
   );
@@ -110,21 +121,24 @@ export function compareResults(before: StoredResult, after: StoredResult) {
 
 export type Comparison = ReturnType<typeof compareResults>;
 
-/** A regression is energy that rose significantly, and by more than `percent`. */
+/** A regression is energy that rose significantly, and by more than `percent` even with its uncertainty taken off. */
 export function regressions({ rows, is_sound }: Comparison, percent: number): Verdict[] {
   return rows
     .filter(({ quantity }) => quantity === 'energy_joules')
-    .map(({ before, difference, significant }) => {
+    .map(({ before, difference, uncertainty, too_short, p_value: p, significant }) => {
+      const excess = difference - (before * percent) / 100;
       if (!is_sound) return 'undecided';
-      if (difference <= (before * percent) / 100 || significant === false) return 'pass';
-      return significant ? 'fail' : 'undecided';
+      if (significant && excess > uncertainty) return 'fail';
+      // Runs that are too short for their meter can hide a rise, so they pass only with the whole range.
+      if (too_short) return excess + uncertainty <= 0 ? 'pass' : 'undecided';
+      return excess <= 0 || (p !== null && p >= SIGNIFICANCE) ? 'pass' : 'undecided';
     });
 }
 
 export function renderComparison({ rows, estimated, warnings }: Comparison, asMarkdown: boolean): string {
   const signed = (value: number, text: string): string => (value > 0 ? `+${text}` : text);
   const cells = rows.map(
-    ({ sweep, quantity, before, after, difference, difference_ratio: ratio, p_value: p, significant }) => {
+    ({ sweep, quantity, before, after, difference, uncertainty, difference_ratio: ratio, p_value: p, significant }) => {
       const [, name, unit = ''] = QUANTITIES.find(([key]) => key === quantity) ?? [];
       const verdict =
         significant === null
@@ -139,15 +153,15 @@ export function renderComparison({ rows, estimated, warnings }: Comparison, asMa
         `${sweep} ${name}`.trim(),
         withUnit(before, unit),
         withUnit(after, unit),
-        signed(difference, withUnit(difference, unit)),
+        `${signed(difference, withUnit(difference, unit))}${uncertainty > 0 ? ` ± ${formatNumber(uncertainty)}` : ''}`,
         change,
-        p === null ? '-' : formatNumber(p),
+        p === null || significant === null ? '-' : formatNumber(p),
         verdict,
       ];
     },
   );
   const header = ['Quantity', 'Before', 'After', 'Difference', 'Change', 'p', 'Verdict'];
-  const note = `Welch's t-test, two-sided, at ${SIGNIFICANCE}.${estimated ? ' The energy is estimated, not measured.' : ''}`;
+  const note = `Welch's t-test, two-sided, at ${SIGNIFICANCE}.${rows.some((row) => row.uncertainty > 0) ? ' A difference must also exceed its ±, the uncertainty of sampling.' : ''}${estimated ? ' The energy is estimated, not measured.' : ''}`;
   if (!asMarkdown) return `${formatTable([header, ...cells])}\n\n${note}`;
   const escape = (text: string): string => printable(text).replace(/[\\|*_`<>[\]&]/g, '\\$&');
   const line = (row: string[]): string => `| ${row.map(escape).join(' | ')} |`;

@@ -4,7 +4,7 @@ import type { Report } from '../../monitor/json.js';
 import type { Cost } from '../../monitor/snapshot.js';
 import { getOrCreate } from '../../system/values.js';
 import type { Verdict } from '../verdict.js';
-import type { PowerSample } from './recorder.js';
+import { SHORTEST, type PowerSample } from './recorder.js';
 import { estimateOf, meanOf, type Estimate } from './statistics.js';
 
 export const RESULT_FORMAT_VERSION = 1;
@@ -17,6 +17,9 @@ export interface Run {
   readonly counted: boolean;
   readonly duration_seconds: number;
   readonly energy_joules: number;
+  /** How far the energy may be off because of when the sensors were read. Earlier releases do not give these two. */
+  readonly uncertainty_joules?: number;
+  readonly resolution_seconds?: number;
   readonly component_joules: Readonly<Record<string, number>>;
   readonly mean_watts: number;
   readonly peak_watts: number;
@@ -34,6 +37,7 @@ export interface Run {
 
 export interface SectionUse {
   readonly energy_joules: number;
+  readonly uncertainty_joules: number;
   readonly duration_seconds: number;
   /** How often it was entered. */
   readonly count: number;
@@ -64,35 +68,56 @@ export function byVariant<Entry extends Pick<Run, 'parameters' | 'counted'>>(
   return groups;
 }
 
+type Judged = Partial<
+  Pick<Run, 'exit_status' | 'too_short' | 'counted' | 'uncertainty_joules' | 'resolution_seconds' | 'duration_seconds'>
+>;
+
+/** A late sensor is late in every run, so repeating a command does not make this smaller. */
+export const uncertaintyOf = (runs: readonly Judged[]): number =>
+  meanOf(runs.map((run) => run.uncertainty_joules ?? 0));
+
+/** A short run is judged by its uncertainty, unless that is not known or no reading fell inside the run. */
+const isBeyondJudging = ({
+  too_short,
+  uncertainty_joules,
+  resolution_seconds = 0,
+  duration_seconds = 0,
+}: Judged): boolean =>
+  too_short === true &&
+  (uncertainty_joules === undefined || duration_seconds < Math.max(resolution_seconds, SHORTEST.measured));
+
 /** Why no verdict may be drawn from these runs; undefined if one may. */
-export function flawOf(
-  runs: readonly Partial<Pick<Run, 'exit_status' | 'too_short' | 'counted'>>[],
-): string | undefined {
+export function flawOf(runs: readonly Judged[]): string | undefined {
   const status = runs.find((run) => run.exit_status)?.exit_status;
   if (status) return `failed with status ${status}`;
-  return runs.some((run) => run.counted && run.too_short) ? 'too short for its meter' : undefined;
+  return runs.some((run) => run.counted && isBeyondJudging(run)) ? 'too short for its meter' : undefined;
 }
 
-function judge({ mean, interval }: Estimate, limit: number, isComplete: boolean): Verdict {
+/** A limit is passed or failed when the confidence interval, widened by the uncertainty, is on one side of it. */
+function judge(runs: readonly Run[], { mean, interval }: Estimate, margin: number, limit: number): Verdict {
   const [low, high] = interval ?? [mean, mean];
+  if (flawOf(runs)) return 'undecided';
+  if (low - margin > limit) return 'fail';
   // What a missing part used can only add to the figure.
-  return low > limit ? 'fail' : high <= limit && isComplete ? 'pass' : 'undecided';
+  return high + margin <= limit && runs.every((run) => run.complete) ? 'pass' : 'undecided';
 }
 
 function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
   const energy = estimateOf(runs.map((run) => run.energy_joules));
+  const uncertainty = uncertaintyOf(runs);
   const power = estimateOf(runs.map((run) => run.mean_watts));
   const meanIfKnown = (values: (number | null)[]): number | null =>
     values.every((value) => value !== null) ? meanOf(values) : null;
   const components = [...new Set(runs.flatMap((run) => Object.keys(run.component_joules)))];
   const limits = [
-    ['joules', maxJoules, energy],
-    ['watts', maxWatts, power],
+    ['joules', maxJoules, energy, uncertainty],
+    ['watts', maxWatts, power, meanOf(runs.map((run) => (run.uncertainty_joules ?? 0) / run.duration_seconds))],
   ] as const;
   return {
     parameters: runs[0]?.parameters ?? {},
     runs: runs.length,
     energy_joules: energy,
+    uncertainty_joules: uncertainty,
     duration_seconds: estimateOf(runs.map((run) => run.duration_seconds)),
     mean_watts: power,
     peak_watts: Math.max(...runs.map((run) => run.peak_watts)),
@@ -104,13 +129,14 @@ function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
     sections: Object.fromEntries(
       [...new Set(runs.flatMap((run) => Object.keys(run.sections ?? {})))].map((name) => {
         const uses = runs.map((run) => new Map(Object.entries(run.sections ?? {})).get(name));
-        const mean = (key: 'energy_joules' | 'duration_seconds' | 'count'): number =>
+        const mean = (key: 'energy_joules' | 'uncertainty_joules' | 'duration_seconds' | 'count'): number =>
           meanOf(uses.map((use) => use?.[key] ?? 0));
         const too_short = uses.some((use) => use?.too_short);
         return [
           name,
           {
             energy_joules: mean('energy_joules'),
+            uncertainty_joules: mean('uncertainty_joules'),
             duration_seconds: mean('duration_seconds'),
             count: mean('count'),
             too_short,
@@ -121,22 +147,8 @@ function summarise(runs: readonly Run[], { maxJoules, maxWatts }: Limits) {
     cpu_seconds: meanIfKnown(runs.map((run) => run.cpu_seconds)),
     instructions: meanIfKnown(runs.map((run) => run.instructions)),
     cycles: meanIfKnown(runs.map((run) => run.cycles)),
-    limits: limits.flatMap(([unit, limit, value]) =>
-      limit === undefined
-        ? []
-        : [
-            {
-              unit,
-              limit,
-              verdict: flawOf(runs)
-                ? 'undecided'
-                : judge(
-                    value,
-                    limit,
-                    runs.every((run) => run.complete),
-                  ),
-            },
-          ],
+    limits: limits.flatMap(([unit, limit, value, margin]) =>
+      limit === undefined ? [] : [{ unit, limit, verdict: judge(runs, value, margin, limit) }],
     ),
   };
 }
@@ -158,6 +170,7 @@ export function resultOf(runs: readonly Run[], { command, report, rates, limits,
   return {
     format_version: RESULT_FORMAT_VERSION,
     energy_joules: joules,
+    uncertainty_joules: uncertaintyOf(counted),
     duration_seconds: meanOf(counted.map((run) => run.duration_seconds)),
     estimated: counted.some((run) => run.estimated),
     command,

@@ -5,9 +5,9 @@ import { cleanLabel, formatBytes } from '../../system/text.js';
 
 export interface Section {
   readonly name: string;
-  readonly start: number;
+  readonly start: unknown;
   /** Undefined if the command never ended it. */
-  end: number | undefined;
+  end: unknown;
 }
 
 const FILE_LIMIT = 2 ** 20;
@@ -25,9 +25,9 @@ export class SectionFile {
   private taken = 0;
   private pending = Promise.resolve();
 
-  /** `mark` reads the meters, and gives that moment on their clock. */
+  /** `mark` reads the counters, and gives that moment. */
   constructor(
-    private readonly mark: () => Promise<number>,
+    private readonly mark: () => Promise<unknown>,
     private readonly warn: (message: string) => void,
   ) {
     try {
@@ -66,12 +66,12 @@ export class SectionFile {
     );
   }
 
-  private note(line: string, at: number): void {
+  private note(line: string, at: unknown): void {
     const [, verb, typed = ''] = /^(begin|end)\s+(.+)$/i.exec(line) ?? [];
     const name = cleanLabel(typed);
     const begun = this.open.findLast((section) => section.name === name);
     if (verb?.toLowerCase() === 'begin') {
-      const section = { name, start: at, end: undefined };
+      const section: Section = { name, start: at, end: undefined };
       this.sections.push(section);
       this.open.push(section);
     } else if (begun) {

@@ -1,4 +1,4 @@
-import type { Baseline, LoadSample } from '../../energy/baseline.js';
+import type { Baseline, LoadSample } from '../../workloads/baseline.js';
 import { platform } from '../../platform/index.js';
 import type { CpuTimes } from '../../platform/platform.js';
 import type { CommandLine } from '../../system/child.js';
@@ -9,10 +9,10 @@ import { progressReporter } from '../../system/progress.js';
 import { sum } from '../../system/values.js';
 import { loadBetween, loadSampleOf } from '../../workloads/idle-prior.js';
 import type { Perf } from './perf.js';
-import type { Recorder, Span } from './recorder.js';
+import { enoughSeconds, isTooShort, resolutionOf, type Recorder, type Recording } from './recorder.js';
 import { labelOf, type SampledRun, type SectionUse } from './result.js';
 import { SectionFile, type Section } from './sections.js';
-import { staleMeterIn, withoutMeter, type StaleMeter } from './stale.js';
+import { recordingWithoutMeter, staleMeterIn, withoutMeter, type StaleMeter } from './stale.js';
 import type { Trial } from './sweep.js';
 
 export interface Plan {
@@ -33,19 +33,10 @@ export interface Plan {
 const IDLE_LOOK_SECONDS = 0.3;
 /** A look in which less than this ran, powerexp included, saw the idle power. */
 const QUIET_CPUS = 0.5;
-/** A run must span this many of its meter's readings, and this much time, for its figure to mean much. */
-const SHORTEST = { readings: 5, measured: 0.05, estimated: 0.25 };
-
-export function isTooShort({
-  seconds,
-  resolution,
-  estimated,
-}: Pick<Span, 'seconds' | 'resolution' | 'estimated'>): boolean {
-  return seconds < Math.max(SHORTEST.readings * resolution, estimated ? SHORTEST.estimated : SHORTEST.measured);
-}
+const NO_USE: SectionUse = { energy_joules: 0, uncertainty_joules: 0, duration_seconds: 0, count: 0, too_short: false };
 
 /** The energy that is shared by CPU time: CPU and DRAM, or the whole meter where nothing measures the CPU. */
-function sharedJoules({ components }: Span): number {
+function sharedJoules({ components }: Recording): number {
   return sum([components.cpu ?? components.other ?? 0, components.dram ?? 0]);
 }
 
@@ -92,35 +83,35 @@ export class Series {
     if (status !== 0 && !this.foreground.stop.aborted) throw new Failure(`--prepare failed with status ${status}`);
   }
 
-  private useOf(sections: readonly Section[], isEstimated: boolean): Record<string, SectionUse> {
+  /** A section that was left open ends with the run. */
+  private async useOf(sections: readonly Section[], runEnd: unknown): Promise<Record<string, SectionUse>> {
     const uses = new Map<string, SectionUse>();
-    for (const { name, start, end } of sections) {
-      const { seconds, components, resolution, partsResolution } = this.recorder.partOf(start, end);
-      const { energy_joules = 0, duration_seconds = 0, count = 0, too_short = false } = uses.get(name) ?? {};
+    for (const { name, start, end = runEnd } of sections) {
+      const use = withoutMeter(await this.recorder.energy.between(start, end), this.stale);
+      const before = uses.get(name) ?? NO_USE;
       uses.set(name, {
-        energy_joules: energy_joules + sum(Object.values(components)) - ((this.stale && components.other) ?? 0),
-        duration_seconds: duration_seconds + seconds,
-        count: count + 1,
-        too_short:
-          too_short ||
-          isTooShort({ seconds, resolution: this.stale ? partsResolution : resolution, estimated: isEstimated }),
+        energy_joules: before.energy_joules + use.joules,
+        uncertainty_joules: before.uncertainty_joules + use.uncertaintyJoules,
+        duration_seconds: before.duration_seconds + use.seconds,
+        count: before.count + 1,
+        too_short: before.too_short || isTooShort(use),
       });
     }
     return Object.fromEntries(uses);
   }
 
-  private async lookAtIdle(seconds: number): Promise<Span> {
+  private async lookAtIdle(seconds: number): Promise<Recording> {
     const before = this.cpuTimes.read();
-    const span = await this.recorder.idle(seconds, this.foreground.stop);
-    const load = this.learn(span, before, this.cpuTimes.read());
-    this.lowestWatts = Math.min(this.lowestWatts, span.joules / span.seconds);
+    const use = await this.recorder.idle(seconds, this.foreground.stop);
+    const load = this.learn(use, before, this.cpuTimes.read());
+    this.lowestWatts = Math.min(this.lowestWatts, use.joules / use.seconds);
     if (load && load.cpus < QUIET_CPUS)
-      this.quietWatts = Math.min(this.quietWatts ?? Infinity, sharedJoules(span) / span.seconds);
-    return span;
+      this.quietWatts = Math.min(this.quietWatts ?? Infinity, sharedJoules(use) / use.seconds);
+    return use;
   }
 
   private learn(
-    { components, seconds }: Span,
+    { components, seconds }: Recording,
     before: CpuTimes | undefined,
     after: CpuTimes | undefined,
   ): LoadSample['load'] {
@@ -135,13 +126,13 @@ export class Series {
     const { settleSeconds } = this.plan;
     const deadline = monotonicSeconds() + settleSeconds;
     for (let previous = Infinity; settleSeconds > 0 && !this.foreground.stop.aborted;) {
-      const span = await this.lookAtIdle(1);
-      const watts = span.joules / span.seconds;
+      const use = await this.lookAtIdle(1);
+      const watts = use.joules / use.seconds;
       const idleWatts = this.plan.idleWatts;
       const isLow =
         idleWatts === undefined
           ? watts <= 1.1 * this.lowestWatts + 0.1 && watts >= 0.95 * previous
-          : sharedJoules(span) / span.seconds <= 1.1 * idleWatts + 0.1;
+          : sharedJoules(use) / use.seconds <= 1.1 * idleWatts + 0.1;
       if (isLow) return;
       if (monotonicSeconds() > deadline)
         return void this.warnings.add(`the power did not settle within ${settleSeconds} s before a run`);
@@ -151,39 +142,44 @@ export class Series {
 
   private async measure({ parameters, command }: Trial): Promise<number> {
     const ownBefore = await platform.childSeconds();
+    const { energy } = this.recorder;
+    const releases: ((() => void) | undefined)[] = [];
     const marks = new SectionFile(
-      () => this.recorder.mark(),
+      () => energy.mark().then((mark) => (releases.push(energy.keep?.(mark)), mark)),
       (message) => this.warnings.add(message),
     );
-    const spanning = this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command, marks.path));
-    await spanning.catch(() => undefined);
+    const recorded = this.recorder.during(() => this.timed(this.perf?.wrap(command) ?? command, marks.path));
+    await recorded.catch(() => undefined);
     const sections = await marks.close();
-    const { span: whole, result } = await spanning;
+    for (const release of releases) release?.();
+    const { recording, result, end } = await recorded;
     // A command that never started used nothing.
     if (!this.foreground.hasStarted) return result.status;
     // Every run of a series must cover the same, so the first decides.
-    if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, whole.seconds);
+    if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, recording.seconds);
     if (this.stale) this.warnings.add(`only the components are counted: ${this.stale.why}`);
-    const span = this.stale ? withoutMeter(whole, this.stale) : whole;
+    const use = recordingWithoutMeter(recording, this.stale);
     const { status, before, after } = result;
     const busySeconds = (after?.busy ?? 0) - (before?.busy ?? 0);
-    this.learn(span, before, after);
+    this.learn(use, before, after);
     const idleWatts = this.plan.idleWatts ?? this.quietWatts ?? this.plan.baseline.current()?.watts ?? 0;
     const ownAfter = await platform.childSeconds();
     const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
-    const aboveIdle = Math.max(0, sharedJoules(span) - idleWatts * span.seconds);
-    const meanWatts = span.joules / span.seconds;
+    const aboveIdle = Math.max(0, sharedJoules(use) - idleWatts * use.seconds);
+    const meanWatts = use.joules / use.seconds;
     const finished = status === 0 && !this.foreground.stop.aborted;
     const run = {
       parameters,
       exit_status: status,
       counted: finished || this.runs.length === 0,
-      duration_seconds: span.seconds,
-      energy_joules: span.joules,
-      component_joules: span.components,
+      duration_seconds: use.seconds,
+      energy_joules: use.joules,
+      uncertainty_joules: use.uncertaintyJoules,
+      resolution_seconds: resolutionOf(use),
+      component_joules: use.components,
       mean_watts: meanWatts,
       // The first sample is the power before the command began.
-      peak_watts: span.samples.slice(1).reduce((peak, { watts }) => Math.max(peak, watts ?? 0), meanWatts),
+      peak_watts: use.samples.slice(1).reduce((peak, { watts }) => Math.max(peak, watts ?? 0), meanWatts),
       cpu_seconds: cpuSeconds,
       own_energy_joules:
         cpuSeconds === null || !this.plan.isThisMachine
@@ -191,20 +187,20 @@ export class Series {
           : cpuSeconds && (aboveIdle * cpuSeconds) / Math.max(cpuSeconds, busySeconds),
       own_gpu_energy_joules: (await result.gpuJoules) ?? null,
       ...(this.perf?.counts() ?? { instructions: null, cycles: null }),
-      estimated: span.estimated,
-      complete: span.complete,
-      too_short: isTooShort(span),
-      sections: this.useOf(sections, span.estimated),
+      estimated: use.estimated,
+      complete: use.complete,
+      too_short: isTooShort(use),
+      sections: await this.useOf(sections, end),
     };
     if (run.too_short)
       this.warnings.add(
-        'the run is too short for its meter, so the figure is rough; repeat the work inside the command',
+        `the run is too short for its meter, so the figure is rough; repeat the work inside the command until it takes ${Math.ceil(Number(enoughSeconds(use).toPrecision(2)) * 10) / 10} s or more`,
       );
     if (!run.complete)
       this.warnings.add(
         'a part of the total was missing during a run, so the figure is too low; see "powerexp doctor"',
       );
-    this.runs.push({ run, samples: span.samples });
+    this.runs.push({ run, samples: use.samples });
     return status;
   }
 

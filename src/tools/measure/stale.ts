@@ -1,7 +1,8 @@
+import type { EnergyUse } from '../../energy/marks.js';
 import { READERS } from '../../readers/list.js';
 import type { Report } from '../../monitor/json.js';
 import { Failure } from '../../system/errors.js';
-import type { Span } from './recorder.js';
+import type { Recording } from './recorder.js';
 
 /** A held figure is of the time before, so it must be a small part of the run. */
 const LEAST_REFRESHES = 5;
@@ -21,17 +22,27 @@ export function staleMeterIn(basis: readonly string[], seconds: number): StaleMe
   return name === undefined ? undefined : { name, why };
 }
 
-/** The span as the components alone saw it. */
-export function withoutMeter(span: Span, { why }: StaleMeter): Span {
-  const { other = 0, ...components } = span.components;
+/** The energy as the components alone saw it. */
+export function withoutMeter(use: EnergyUse, stale: StaleMeter | undefined): EnergyUse {
+  if (!stale) return use;
+  const { other: joules = 0, ...components } = use.components;
+  const { other, ...sampling } = use.sampling;
   if (Object.keys(components).length === 0)
-    throw new Failure(`${why}, and nothing else measures this machine; run for longer, or use --readers estimate`);
-  const samples = span.samples.map(({ seconds, watts, components: { other: otherWatts, ...rest } }) => ({
+    throw new Failure(
+      `${stale.why}, and nothing else measures this machine; run for longer, or use --readers estimate`,
+    );
+  const uncertaintyJoules = use.uncertaintyJoules - (other?.uncertaintyJoules ?? 0);
+  return { ...use, joules: use.joules - joules, uncertaintyJoules, components, sampling };
+}
+
+export function recordingWithoutMeter(recording: Recording, stale: StaleMeter | undefined): Recording {
+  if (!stale) return recording;
+  const samples = recording.samples.map(({ seconds, watts, components: { other, ...components } }) => ({
     seconds,
-    watts: watts === null ? null : watts - (otherWatts ?? 0),
-    components: rest,
+    watts: watts === null ? null : watts - (other ?? 0),
+    components,
   }));
-  return { ...span, joules: span.joules - other, components, samples, resolution: span.partsResolution };
+  return { ...withoutMeter(recording, stale), samples };
 }
 
 /** The report of what the result was made from. */

@@ -2,7 +2,7 @@ import { describeTotal } from '../../monitor/wording.js';
 import { quoteCommand } from '../../system/child.js';
 import { formatEnergy, formatNumber, formatTable, withUnit } from '../../system/format.js';
 import { printable } from '../../system/text.js';
-import { byVariant, flawOf, labelOf, type Result, type Variant } from './result.js';
+import { byVariant, flawOf, labelOf, uncertaintyOf, type Result, type Variant } from './result.js';
 import { meanOf, SIGNIFICANCE, testDifference, type Estimate } from './statistics.js';
 
 export function withInterval({ mean, interval }: Estimate, unit: string): string {
@@ -18,6 +18,7 @@ function factsOfOne(variant: Variant): [string, string][] {
       `  ${name}`,
       `${withUnit(joules, 'J')} (${energy(joules)})`,
     ]),
+    ['Sampling', `± ${withUnit(variant.uncertainty_joules, 'J')} of uncertainty, from when the sensors were read`],
     ['Power', `${withInterval(variant.mean_watts, 'W')} mean, ${withUnit(variant.peak_watts, 'W')} peak`],
     ['Duration', withInterval(variant.duration_seconds, 's')],
   ];
@@ -46,7 +47,7 @@ export function factsOf({ variants, cost, estimated, meters, runs }: Result): [s
     for (const [name, use] of Object.entries(sections))
       facts.push([
         'Section',
-        `${labelOf(parameters)} ${name}: ${formatEnergy(use.energy_joules)} in ${withUnit(use.duration_seconds, 's')}${use.too_short ? ', too short for its meter' : ''}`.trim(),
+        `${labelOf(parameters)} ${name}: ${formatEnergy(use.energy_joules)} ± ${formatEnergy(use.uncertainty_joules)} in ${withUnit(use.duration_seconds, 's')}${use.too_short ? ', too short for its meter' : ''}`.trim(),
       ]);
   const components = Object.keys(first?.component_joules ?? {}).map((component) => ({ component }));
   facts.push([
@@ -67,11 +68,17 @@ export function factsOf({ variants, cost, estimated, meters, runs }: Result): [s
 function winnerOf({ runs }: Result, quantity: 'energy_joules' | 'duration_seconds'): string | undefined {
   if (flawOf(runs) || runs.some((run) => !run.complete)) return undefined;
   const [best, ...others] = [...byVariant(runs)]
-    .map(([label, group]) => ({ label, values: group.map((run) => run[quantity]) }))
+    .map(([label, group]) => ({
+      label,
+      values: group.map((run) => run[quantity]),
+      uncertainty: quantity === 'energy_joules' ? uncertaintyOf(group) : 0,
+    }))
     .sort((a, b) => meanOf(a.values) - meanOf(b.values));
-  return best && others.every(({ values }) => (testDifference(best.values, values).p ?? 1) < SIGNIFICANCE)
-    ? best.label
-    : undefined;
+  const isAbove = ({ values, uncertainty }: (typeof others)[number]): boolean => {
+    const { mean, p } = testDifference(best?.values ?? [], values);
+    return (p ?? 1) < SIGNIFICANCE && mean > Math.hypot(best?.uncertainty ?? 0, uncertainty);
+  };
+  return others.every(isAbove) ? best?.label : undefined;
 }
 
 /** Time against energy, with a header row. Empty without a sweep. */
@@ -80,11 +87,12 @@ export function sweepRows(result: Result): string[][] {
   if (variants.length < 2) return [];
   const [cheapest, fastest] = [winnerOf(result, 'energy_joules'), winnerOf(result, 'duration_seconds')];
   return [
-    ['SWEEP', 'TIME', 'ENERGY', 'POWER', ''],
+    ['SWEEP', 'TIME', 'ENERGY', 'SAMPLING', 'POWER', ''],
     ...variants.map((variant) => [
       labelOf(variant.parameters),
       withInterval(variant.duration_seconds, 's'),
       withInterval(variant.energy_joules, 'J'),
+      `± ${withUnit(variant.uncertainty_joules, 'J')}`,
       withUnit(variant.mean_watts.mean, 'W'),
       [labelOf(variant.parameters) === cheapest && 'least energy', labelOf(variant.parameters) === fastest && 'fastest']
         .filter(Boolean)

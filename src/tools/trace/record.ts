@@ -1,7 +1,7 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { setImmediate } from 'node:timers/promises';
 import type { HostTotal } from '../../energy/amounts.js';
-import { poolsOf } from '../../energy/attribution.js';
+import { cpuPoolOf } from '../../energy/share.js';
 import { groupCpus } from '../../readers/cpu/probe.js';
 import { sleep } from '../../system/clock.js';
 import { describeError, Failure, UsageError } from '../../system/errors.js';
@@ -66,7 +66,7 @@ export async function record(
   };
   const markEnergy = (): void => {
     const total = host();
-    const joules = poolsOf(total, (amount) => amount.joules).cpu;
+    const joules = cpuPoolOf(total, 'joules');
     // A slow meter's counter stands still between its readings, which is not zero power.
     if (total.watts !== undefined && joules > 0 && joules !== markedJoules)
       instance.mark(MARKERS.energy((markedJoules = joules), total.estimated));

@@ -1,5 +1,5 @@
 import { promises, readdirSync, readlinkSync } from 'node:fs';
-import { sharesOf } from '../../energy/attribution.js';
+import { sharesOf } from '../../energy/share.js';
 import { normalisePciAddress } from '../../readers/pci.js';
 import type { SettingsWith } from '../../setting-types/common.js';
 import { monotonicSeconds } from '../../system/clock.js';

@@ -1,4 +1,4 @@
-import { sharesOf } from '../../energy/attribution.js';
+import { sharesOf } from '../../energy/share.js';
 import { getOrCreate } from '../../system/values.js';
 import type { ComputeApp, PmonRow } from './nvidia-parse.js';
 

@@ -16,6 +16,8 @@ export interface LoadSample {
   readonly isMachine: boolean;
   /** From 0 to 1, and in CPUs. Undefined where the load is not known. */
   readonly load: { readonly share: number; readonly cpus: number } | undefined;
+  /** The watts may trail the load by up to this long. */
+  readonly lagSeconds?: number;
 }
 
 /** What the CPU and DRAM draw when nothing runs. */

@@ -184,7 +184,7 @@ test('whatever mix of sensors lies, a total that claims to be measured and compl
       for (const next of worlds) {
         Object.assign(state, next);
         // Past a probation and the time that a lagging meter is given.
-        await clock.advance(260);
+        await clock.advance(460);
         const { watts, complete, estimated, coverage } = host();
         // With no component to hold it against, a meter that is merely low cannot be told from a small machine.
         const canTell = state.acpi !== 35 || ['cpu', 'cpu1', 'gpu'].some((name) => state[name] === truth[name]);

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { LearnedBaseline } from '../../src/energy/learned-baseline.js';
+import { LearnedBaseline } from '../../src/workloads/learned-baseline.js';
 import { busyProcfs, steadyHost } from '../support/hardware.js';
 import { expectWithin, near } from '../support/in-process.js';
 import { daemon, read } from '../support/powerexp.js';

@@ -97,6 +97,8 @@ export class LearnedBaseline implements Baseline {
     this.fit.add(sample, load.share);
     if (load.share > REST.share || load.cpus > REST.cpus) return void (this.resting = undefined);
     const { since, watts } = (this.resting ??= { since: now, watts: [] });
+    // A lagging meter still shows the work that came before the rest.
+    if (now - since < (sample.lagSeconds ?? 0)) return;
     watts.push(sample.watts + sample.dramWatts);
     if (now - since >= 0.9 * REST.seconds) this.rests = [...this.rests, ...watts.splice(0)].slice(-REST.kept);
   }

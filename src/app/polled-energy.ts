@@ -1,0 +1,82 @@
+import { markAt, refine, useBetween, type Mark, type OpenTimeline } from '../energy/marks.js';
+import type { Timeline } from '../energy/sources.js';
+import { append, withInterval, type Interval, type Timing } from '../energy/span.js';
+import { REFINE_SECONDS, type EnergyFeed } from '../monitor/energy-feed.js';
+import type { Report } from '../monitor/json.js';
+import type { Component } from '../readers/reading.js';
+import { monotonicSeconds } from '../system/clock.js';
+import { Failure } from '../system/errors.js';
+import { getOrCreate } from '../system/values.js';
+
+/** The report does not say what kind of sensor is behind a counter, so the less exact kind is assumed. */
+const TIMING: Timing = { isCounter: false, averageSeconds: 0, refreshSeconds: 0, lagSeconds: 0, isEstimated: false };
+
+/** Follows the counters in an exporter's readings, and makes spans of what they gain. */
+export class PolledEnergy implements EnergyFeed<{ mark: Mark }> {
+  private readonly counters = new Map<Component, Timeline & { until: number }>();
+  private readonly kept = new Set<{ mark: Mark }>();
+  private gaps: readonly Interval[] = [];
+  private latest: Report | undefined;
+  /** Our clock less the exporter's. The least is right, since a reading can only arrive late. */
+  private offset = Infinity;
+  private pending: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly fetch: () => Promise<Report>) {}
+
+  /** Readings are fetched one at a time, so that they arrive in order. */
+  read = (): Promise<Report> => {
+    const next = this.pending.then(this.fetch).then((report) => this.add(report));
+    this.pending = next.catch(() => undefined);
+    return next;
+  };
+
+  async mark(): Promise<{ mark: Mark }> {
+    const { host } = await this.read();
+    return { mark: markAt(monotonicSeconds() - this.offset, this.timelines(), host) };
+  }
+
+  async between(start: { mark: Mark }, end: { mark: Mark }) {
+    await this.read();
+    return useBetween(start.mark, end.mark, this.timelines(), { gaps: this.gaps, estimated: [], line: undefined });
+  }
+
+  keep(entry: { mark: Mark }): () => void {
+    this.kept.add(entry);
+    return () => void this.kept.delete(entry);
+  }
+
+  private add(report: Report): Report {
+    const [before = 0, now] = [this.latest?.uptime_seconds, report.uptime_seconds];
+    if (now < before) throw new Failure('the exporter was restarted during the measurement; measure again');
+    if (this.latest && !report.host.complete) this.gaps = withInterval(this.gaps, { from: before, to: now });
+    this.offset = Math.min(this.offset, monotonicSeconds() - now);
+    this.latest = report;
+    for (const { component, energy_joules: joules, energy_uptime_seconds: at } of report.components) {
+      // The first release gives no delay.
+      const to = (at ?? now) - ((component === 'other' && report.host.delay_seconds) || 0);
+      const counter = getOrCreate(this.counters, component, () => ({ history: [], joules, variance: 0, until: to }));
+      if (to <= counter.until) continue;
+      append(counter.history, {
+        from: counter.until,
+        to,
+        joules: joules - counter.joules,
+        variance: 0,
+        timing: TIMING,
+      });
+      [counter.joules, counter.until] = [joules, to];
+    }
+    if (Math.floor(now / REFINE_SECONDS) > Math.floor(before / REFINE_SECONDS))
+      for (const entry of this.kept) entry.mark = refine(entry.mark, this.timelines());
+    return report;
+  }
+
+  private timelines(): OpenTimeline[] {
+    return [...this.counters].map(([component, timeline]) => ({
+      component,
+      timeline,
+      readings: timeline.history,
+      frontier: timeline.until,
+      watts: this.latest?.components.find((entry) => entry.component === component)?.power_watts ?? undefined,
+    }));
+  }
+}
