@@ -1,6 +1,6 @@
 .DEFAULT_GOAL := help
 TARGETS ?= here linux-arm64 win32-x64
-.PHONY: help build run test test-system lint bench soak dist app dmg-unsigned clean
+.PHONY: help build run test test-system lint mutate bench soak dist app dmg-unsigned clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s%s\n", $$1, $$2 }' Makefile
@@ -23,6 +23,9 @@ test-system: node_modules/.package-lock.json ## Run the tests that install packa
 lint: node_modules/.package-lock.json ## Check style, types and the direction of imports
 	npm run lint
 	npm run typecheck
+
+mutate: node_modules/.package-lock.json ## Check that the tests notice small errors in the energy core and the store
+	npx stryker run $(ARGS)
 
 bench: build ## Measure overhead and speed; pick some with ARGS='overhead trace'
 	node bench/run.mjs $(ARGS)

@@ -23,8 +23,11 @@ const shared = {
   expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 50 } },
 };
 
+/** What the bundler defines. */
+export const CONSTANTS = { VERSION: '"0.0.0"', COMMIT: '"test"', SELF_CONTAINED: 'false' };
+
 const project = (name, groupOrder, test) => ({
-  define: { VERSION: '"0.0.0"', COMMIT: '"test"', SELF_CONTAINED: 'false' },
+  define: CONSTANTS,
   test: { ...shared, name, sequence: { groupOrder }, ...test },
 });
 
