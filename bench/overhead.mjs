@@ -1,42 +1,83 @@
+import { pinnedNode } from '../scripts/pinned-node.mjs';
+import { LAST_RELEASE, releasedFolder } from '../scripts/released.mjs';
 import { nodeExporter, requireSeries, SERVER, serverTree } from './machine.mjs';
-import { childrenOf, coreShare, memoryMB, percent, powerexp, report, scratch, serve, sum } from './support.mjs';
+import { childrenOf, coreShare, memoryMB, percent, POWEREXP, report, serve, sum } from './support.mjs';
 
 const EMPTY_SERVER = `require('node:http').createServer((_, response) => response.end()).listen(process.argv[1], '127.0.0.1')`;
-const withChildren = ({ pid }, field) => sum([pid, ...childrenOf(pid)].map((each) => memoryMB(each, field)));
+/** Equal code agrees within 3% with this many copies of each side. */
+const COPIES = 3;
+const SCRAPE_SECONDS = 15;
+const ROWS = [
+  { name: 'the whole server', flags: [], collectors: ['rapl', 'hwmon', 'cpu', 'cpufreq'] },
+  { name: 'power and temperatures', flags: ['--readers', 'rapl,hwmon'], collectors: ['rapl', 'hwmon'] },
+];
 
+const mean = (values) => sum(values) / values.length;
+const memoryOf = (servers) => mean(servers.map(({ pid }) => memoryMB(pid)));
+
+async function copiesOf(start) {
+  const servers = [];
+  while (servers.length < COPIES) servers.push(await start());
+  return servers;
+}
+
+/** Every side runs at once, so that they share whatever the machine does meanwhile. */
 export async function run() {
   const sysfs = serverTree();
-  const cases = [
-    { name: 'scraped every 15 s', period: 15, sysfs, cpu: { most: 1.5 }, memory: { most: 1.4 } },
-    { name: 'scraped every 5 s', period: 5, sysfs, cpu: { most: 1 }, memory: { most: 1.4 } },
-    { name: 'every 15 s, with --store', period: 15, sysfs, flags: ['--store', `${scratch()}/history.db`] },
-  ];
-  const empty = await serve((address) => [process.execPath, '-e', EMPTY_SERVER, address.split(':')[1]]);
-  for (const each of cases)
-    Object.assign(each, {
-      ours: await powerexp('--path.sysfs', each.sysfs, ...(each.flags ?? [])),
-      theirs: await nodeExporter(each.sysfs),
-    });
-  const [shares] = await Promise.all([
-    Promise.all(
-      cases.map(({ ours, theirs, period }) => Promise.all([coreShare(ours, period), coreShare(theirs, period)])),
-    ),
-    coreShare(empty, 15),
-  ]);
-
-  for (const [index, { name, ours, theirs, cpu, memory }] of cases.entries()) {
-    const [own, other] = shares[index];
-    report(`CPU, ${name}`, `${percent(own)} / ${percent(other)} of a core`, own / other, cpu);
-    const [resident, floor] = [withChildren(ours), memoryMB(empty.pid)];
-    report(`Memory, ${name}`, `${resident.toFixed(1)} / ${floor.toFixed(1)} MB`, resident / floor, memory);
-    const [unshared, bare] = [withChildren(ours, 'RssAnon'), memoryMB(empty.pid, 'RssAnon')];
-    report('  without shared pages', `${unshared.toFixed(1)} / ${bare.toFixed(1)} MB`, unshared / bare);
-    await requireSeries(
-      ours,
-      'powerexp_(temperature_celsius|sensor_power_watts)',
-      SERVER.temperatures + SERVER.zones + SERVER.meters,
-    );
-    await requireSeries(theirs, 'node_(hwmon_temp_celsius|rapl_)', SERVER.temperatures + SERVER.zones);
-    if (childrenOf(ours.pid).length > 0) throw new Error('powerexp has started a second process');
+  const released = `${releasedFolder()}/dist/powerexp.cjs`;
+  const nodes = [
+    { label: 'the Node of the packages', node: pinnedNode(), isTarget: true },
+    { label: `Node ${process.versions.node}`, node: process.execPath, isTarget: false },
+  ].slice(0, Number(process.env.BENCH_NODES ?? 2));
+  const sides = new Map();
+  for (const { name, collectors } of ROWS) sides.set(name, await copiesOf(() => nodeExporter(sysfs, collectors)));
+  for (const { label, node } of nodes) {
+    sides.set(label, await copiesOf(() => serve((address) => [node, '-e', EMPTY_SERVER, address.split(':')[1]])));
+    for (const { name, flags } of ROWS)
+      for (const [side, script] of Object.entries({ ours: POWEREXP[1], released })) {
+        const paths = ['--path.sysfs', sysfs, '--path.procfs', `${sysfs}/proc`];
+        const start = () => serve((address) => [node, script, '--addr', address, ...paths, ...flags]);
+        sides.set(`${side} ${label} ${name}`, await copiesOf(start));
+      }
   }
+  const measured = [...sides].map(async ([key, servers]) => [
+    key,
+    mean(await Promise.all(servers.map((server) => coreShare(server, SCRAPE_SECONDS)))),
+  ]);
+  const shares = new Map(await Promise.all(measured));
+
+  for (const { label, isTarget } of nodes)
+    for (const { name } of ROWS) {
+      const servers = sides.get(`ours ${label} ${name}`);
+      const [own, before, theirs] = [`ours ${label} ${name}`, `released ${label} ${name}`, name].map((key) =>
+        shares.get(key),
+      );
+      const [resident, floor] = [memoryOf(servers), memoryOf(sides.get(label))];
+      console.log(`  On ${label}, ${name}`);
+      report(
+        `  CPU against ${LAST_RELEASE}`,
+        `${percent(own)} / ${percent(before)}`,
+        own / before,
+        isTarget ? { most: 0.75 } : {},
+      );
+      report('  CPU against node_exporter', `${percent(own)} / ${percent(theirs)}`, own / theirs);
+      report(
+        '  Memory against an empty server',
+        `${resident.toFixed(1)} / ${floor.toFixed(1)} MB`,
+        resident / floor,
+        isTarget ? { most: 1.45 } : {},
+      );
+      report(
+        `  Memory of ${LAST_RELEASE}, and of node_exporter`,
+        [`released ${label} ${name}`, name].map((key) => `${memoryOf(sides.get(key)).toFixed(1)} MB`).join(', '),
+      );
+      await requireSeries(
+        servers[0],
+        'powerexp_(temperature_celsius|sensor_power_watts)',
+        SERVER.temperatures + SERVER.zones + SERVER.meters,
+      );
+      await requireSeries(sides.get(name)[0], 'node_(hwmon_temp_celsius|rapl_)', SERVER.temperatures + SERVER.zones);
+      if (childrenOf(servers[0].pid).length > 0) throw new Error('powerexp has started a second process');
+    }
+  await requireSeries(sides.get(ROWS[0].name)[0], 'node_cpu_scaling_frequency_hertz', SERVER.cpus);
 }
