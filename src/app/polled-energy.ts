@@ -1,7 +1,7 @@
-import { markAt, refine, useBetween, type Mark, type OpenTimeline } from '../energy/marks.js';
-import type { Timeline } from '../energy/sources.js';
+import { markAt, refine, useBetween, type OpenTimeline } from '../energy/marks.js';
+import type { Timeline } from '../energy/state.js';
 import { append, withInterval, type Interval, type Timing } from '../energy/span.js';
-import { REFINE_SECONDS, type EnergyFeed } from '../monitor/energy-feed.js';
+import { KeptMarks, type EnergyFeed, type LocalMark } from '../monitor/energy-feed.js';
 import type { Report } from '../monitor/json.js';
 import type { Component } from '../readers/reading.js';
 import { monotonicSeconds } from '../system/clock.js';
@@ -12,9 +12,10 @@ import { getOrCreate } from '../system/values.js';
 const TIMING: Timing = { isCounter: false, averageSeconds: 0, refreshSeconds: 0, lagSeconds: 0, isEstimated: false };
 
 /** Follows the counters in an exporter's readings, and makes spans of what they gain. */
-export class PolledEnergy implements EnergyFeed<{ mark: Mark }> {
+export class PolledEnergy implements EnergyFeed<LocalMark> {
   private readonly counters = new Map<Component, Timeline & { until: number }>();
-  private readonly kept = new Set<{ mark: Mark }>();
+  private readonly kept = new KeptMarks();
+  readonly keep = this.kept.keep;
   private gaps: readonly Interval[] = [];
   private latest: Report | undefined;
   /** Our clock less the exporter's. The least is right, since a reading can only arrive late. */
@@ -30,19 +31,14 @@ export class PolledEnergy implements EnergyFeed<{ mark: Mark }> {
     return next;
   };
 
-  async mark(): Promise<{ mark: Mark }> {
+  async mark(): Promise<LocalMark> {
     const { host } = await this.read();
     return { mark: markAt(monotonicSeconds() - this.offset, this.timelines(), host) };
   }
 
-  async between(start: { mark: Mark }, end: { mark: Mark }) {
+  async between(start: LocalMark, end: LocalMark) {
     await this.read();
-    return useBetween(start.mark, end.mark, this.timelines(), { gaps: this.gaps, estimated: [], line: undefined });
-  }
-
-  keep(entry: { mark: Mark }): () => void {
-    this.kept.add(entry);
-    return () => void this.kept.delete(entry);
+    return useBetween(start.mark, end.mark, this.timelines(), { gaps: this.gaps, estimated: [] });
   }
 
   private add(report: Report): Report {
@@ -65,8 +61,7 @@ export class PolledEnergy implements EnergyFeed<{ mark: Mark }> {
       });
       [counter.joules, counter.until] = [joules, to];
     }
-    if (Math.floor(now / REFINE_SECONDS) > Math.floor(before / REFINE_SECONDS))
-      for (const entry of this.kept) entry.mark = refine(entry.mark, this.timelines());
+    this.kept.refineIfDue(now, (mark) => refine(mark, this.timelines()));
     return report;
   }
 

@@ -2,18 +2,24 @@ import type { Assignment } from '../config/general.js';
 import { fault, type Fault, type PowerReading, type ReaderName, type Sensor } from '../readers/reading.js';
 import type { CpuCover, Sink } from '../sampler/sink.js';
 import type { Log } from '../system/log.js';
-import type { CountedSpan } from './amounts.js';
 import { check, findingOf, findingOfMeter, IMPOSSIBLE, WHY_SET_ASIDE, type SetAsideReason } from './check.js';
+import { addToCounters, countHardware, countMachine } from './count.js';
 import { forgetLastReading, integrate, isLive, timingOf, type Outcome } from './integrate.js';
-import { emptyState, matches, MAX_SENSORS, register } from './register.js';
-import { LINE_TIMING, partsInMeter, remainder } from './remainder.js';
-import { frontierOf, select, type Source } from './select.js';
+import { matches, MAX_SENSORS, register } from './register.js';
+import { leastInMeter } from './remainder.js';
 import * as ask from './sources.js';
-import type { EnergyState, Hardware, KnownSensor, MachineMeter, Selected, Timeline } from './sources.js';
-import { append, clip, HISTORY, within, withInterval, type Span } from './span.js';
+import { append, clip, HISTORY, type Span } from './span.js';
+import {
+  emptyState,
+  type CountedSpan,
+  type EnergyState,
+  type Hardware,
+  type KnownSensor,
+  type MachineMeter,
+} from './state.js';
 import { setAsideOf } from './status.js';
 import { sumMembers } from './sum.js';
-import { slopeOf, type WallLine } from './wall-line.js';
+import type { WallLine } from './wall-line.js';
 
 export interface AccountOptions {
   /** A counter's watts are a mean over at least this long. */
@@ -27,13 +33,6 @@ export interface AccountOptions {
 
 /** Hardware that reports this soon after the first reading was there before powerexp started. */
 const START_SECONDS = 30;
-const TAIL_SECONDS = 0.2;
-
-function addSpan(timeline: Timeline, span: Span): void {
-  append(timeline.history, span);
-  timeline.joules += span.joules;
-  timeline.variance += span.variance;
-}
 
 /** Holds the state, and passes each batch of readings through the steps. It does no I/O and is told the time. */
 export class EnergyAccounts implements Sink {
@@ -42,9 +41,9 @@ export class EnergyAccounts implements Sink {
   isCpuBusy = false;
   private readonly known = new WeakMap<Sensor, KnownSensor>();
   private readonly announced = new Map<KnownSensor, SetAsideReason>();
-  private uncounted: CountedSpan[] = [];
+  /** The hardware that the present batch has news of. */
+  private readonly heard = new Set<Hardware>();
   private countsUntil = Infinity;
-  private startedAt: number | undefined;
 
   constructor(private readonly options: AccountOptions) {
     this.state = emptyState(options.wallLine);
@@ -52,38 +51,21 @@ export class EnergyAccounts implements Sink {
 
   record(reader: ReaderName, readings: readonly PowerReading[], now: number, periodSeconds: number): Fault[] {
     const { state } = this;
-    this.startedAt ??= now;
+    state.startedAt = Math.min(state.startedAt, now);
     const faults = readings.flatMap((reading) => this.takeReading(reader, reading, now, periodSeconds));
-    for (const hardware of state.hardware) this.selectForHardware(hardware, now);
+    for (const hardware of this.heard) countHardware(state, hardware, now);
+    this.heard.clear();
     // Meters come after the components, so that they are compared with components of the same moment.
-    for (const meter of state.meters) this.sumMeter(meter, now);
-    this.selectForMachine(now);
-    this.takeRemainder(now);
-    this.countUntil(this.countsUntil);
-    for (const sensor of state.sensors.values()) if (sensor.group) this.announce(sensor, now);
+    for (const meter of state.meters) if (meter.heard.size > 0 || meter.needsCheck) this.sumMeter(meter, now);
+    countMachine(state, now);
+    if (state.uncounted.length > 0) this.countUntil(this.countsUntil);
     return faults;
   }
 
-  /**
-   * Adds the spans before this moment to the counters, and holds back the rest until a later call. Cutting a span
-   * would blur it, so only a short tail is cut off, as of a poll that was answered just after the moment.
-   */
+  /** Adds the spans before this moment to the counters, and holds back the rest until a later call. */
   countUntil(time: number): void {
-    // Of spans that end together the shortest goes first, since its seconds are known best.
-    const all = this.uncounted.sort((a, b) => a.to - b.to || b.from - a.from);
     this.countsUntil = time;
-    this.uncounted = [];
-    for (const whole of all) {
-      if (whole.from >= time || whole.to > time + TAIL_SECONDS) {
-        this.uncounted.push(whole);
-        continue;
-      }
-      if (whole.to > time) this.uncounted.push({ ...whole, ...clip(whole, time, Infinity) });
-      const span = whole.to > time ? { ...whole, ...clip(whole, -Infinity, time) } : whole;
-      const { joules = 0, until = -Infinity } = this.state.counters.get(span.component) ?? {};
-      this.state.counters.set(span.component, { joules: joules + span.joules, until: Math.max(until, span.to) });
-      this.options.onCounted?.(span);
-    }
+    for (const span of addToCounters(this.state, time)) this.options.onCounted?.(span);
   }
 
   /** A counter's last reading stays, since the hardware goes on counting. */
@@ -146,132 +128,62 @@ export class EnergyAccounts implements Sink {
     const isCounted = ask.counts(state, group, now);
     if (outcome.kind === 'span' && isCounted && !sensor.plausibility.reason) append(sensor.pending, outcome.span);
     if (ask.isMeter(group)) return void group.heard.add(sensor);
-    if (!isCounted || ask.isResting(sensor, now)) group.restedAt = now;
-    if (!isCounted || !ask.isPlausible(sensor, now)) return;
-    this.showCounter(group.role.component);
-    if (sensor.state.watts !== undefined && !group.isCompared) this.startComparing(group, sensor, now);
+    if (sensor.plausibility.reason ?? this.announced.has(sensor)) this.announce(sensor, now);
+    if (!isCounted) return void (group.decidedUntil = -Infinity);
+    this.heard.add(group);
+    if (ask.isPlausible(sensor, now)) this.showCounter(group.role.component);
+    if (!group.assumed && sensor.state.watts !== undefined && !sensor.plausibility.reason)
+      this.startComparing(group, sensor, now);
   }
 
   /** A part has its first figure, and no meter has been checked against it yet. */
-  private startComparing(hardware: Hardware, { sensor, role, state }: KnownSensor, now: number): void {
-    hardware.isCompared = true;
-    if (hardware.role.estimated) return;
-    for (const meter of this.state.meters) meter.needsCheck = true;
-    if (hardware.restedAt > -Infinity || now - (this.startedAt ?? now) > START_SECONDS) return;
-    // A late meter's first figures are of the time before the start. They are compared with the part's first figure.
-    const to =
-      hardware.history[0]?.from ?? Math.min(now, hardware.sensors[0].pending[0]?.from ?? state.last?.at ?? now);
-    const [from, joules] = [to - HISTORY.longestSeconds, (state.watts ?? 0) * HISTORY.longestSeconds];
-    hardware.history.unshift({ from, to, joules, variance: 0, timing: timingOf(sensor, role, true) });
+  private startComparing(hardware: Hardware, { sensor, role, state, pending }: KnownSensor, now: number): void {
+    const to = hardware.history[0]?.from ?? pending[0]?.from ?? state.last?.at ?? now;
+    const wasThere = now - this.state.startedAt <= START_SECONDS && !hardware.role.estimated;
+    const joules = wasThere ? (state.watts ?? 0) * HISTORY.longestSeconds : 0;
+    hardware.assumed = {
+      from: to - HISTORY.longestSeconds,
+      to,
+      joules,
+      variance: 0,
+      timing: timingOf(sensor, role, true),
+    };
+    if (!hardware.role.estimated) for (const meter of this.state.meters) meter.needsCheck = true;
   }
 
   private sumMeter(meter: MachineMeter, now: number): void {
     const { state } = this;
-    const [members, isWhole] = [ask.membersOf(meter, now), ask.isWhole(meter, now)];
+    const members = ask.membersOf(meter, now);
+    const isWhole = ask.isWhole(meter, now);
     const isDue = meter.heard.size > 0 && (!meter.last || !isWhole || members.every((each) => meter.heard.has(each)));
     let spans: Span[] = [];
-    if (members.length === 0) state.machine.restedAt = now;
     if (isDue) {
       [meter.last, spans] = isWhole ? sumMembers(members, meter.last) : [undefined, []];
       for (const sensor of meter.sensors) sensor.pending = [];
       meter.heard.clear();
     }
-    const watts = ask.wattsOfMeter(meter, now);
-    if (watts !== undefined && (isDue || meter.needsCheck)) {
-      const wasUsable = !meter.plausibility.reason;
-      const finding = findingOfMeter(watts, partsInMeter(state, meter, now).least, meter.role);
-      meter.plausibility = check({ ...meter.plausibility, ...(meter.needsCheck && { isProven: false }) }, finding, now);
-      meter.needsCheck = false;
-      // A meter that is wrong owes nothing.
-      if (meter.plausibility.reason && wasUsable) state.machine.debt = 0;
-    }
+    const watts = isWhole ? meter.last?.watts : undefined;
+    if (watts !== undefined && (isDue || meter.needsCheck)) this.checkMeter(meter, watts, now);
+    for (const sensor of meter.sensors)
+      if (sensor.plausibility.reason ?? meter.plausibility.reason ?? this.announced.has(sensor))
+        this.announce(sensor, now);
+    // With every battery on mains, no figure is expected for the whole machine, and so none is lost.
+    if (members.length === 0 && !state.line && !ask.expectsMeter(state, now)) state.machine.decidedUntil = -Infinity;
     if (!isWhole || !ask.isUsable(state, meter, now)) return;
     if (watts !== undefined) this.showCounter('other');
-    for (const span of spans) append(meter.pending, span);
+    // A counter can bridge an outage that is longer than the components' history, which is needed for the remainder.
+    for (const span of spans) append(meter.pending, clip(span, span.to - HISTORY.longestSeconds, Infinity));
   }
 
-  /** The one way in which sources hand over, for a piece of hardware and for the whole machine. */
-  private selectFor(
-    target: Selected,
-    owners: readonly { pending: Span[] }[],
-    sources: Source[],
-    mayLose: boolean,
-  ): Span[] {
-    const { spans, gaps, until } = select(sources, target.decidedUntil);
-    target.decidedUntil = until;
-    for (const owner of owners) owner.pending = within(owner.pending, until);
-    for (const gap of gaps)
-      if (mayLose && target.restedAt < gap.from) this.state.gaps = withInterval(this.state.gaps, gap);
-    return spans;
-  }
-
-  private selectForHardware(hardware: Hardware, now: number): void {
+  private checkMeter(meter: MachineMeter, watts: number, now: number): void {
     const { state } = this;
-    const { machine, line } = state;
-    const { component } = hardware.role;
-    if (hardware.sensors.every(({ pending }) => pending.length === 0)) return;
-    const sources = ask.sourcesOfHardware(state, hardware, now);
-    const isMetered = machine.meteredUntil > hardware.decidedUntil;
-    for (const selected of this.selectFor(hardware, hardware.sensors, sources, !isMetered)) {
-      // While a part gave no figure, a meter counted its energy as `other`.
-      if (selected.to <= machine.meteredUntil) continue;
-      const span = clip(selected, machine.meteredUntil, Infinity);
-      addSpan(hardware, span);
-      this.hold({
-        ...span,
-        component,
-        pool: component === 'gpu' ? hardware.role.hardware : component === 'ane' ? undefined : 'cpu',
-      });
-      if (!line) continue;
-      // The line has counted its base for these seconds, but not its losses on this part.
-      const passed = machine.waiting[0]?.from ?? machine.decidedUntil;
-      if (span.from < passed) {
-        const late = clip(span, -Infinity, passed);
-        const joules = Math.max(0, slopeOf(line, component)) * late.joules;
-        state.other.joules += joules;
-        this.hold({ ...late, joules, timing: LINE_TIMING, component: 'other', pool: undefined });
-      }
-      // The line covers the seconds in which a CPU was seen.
-      const from = Math.max(span.from, line.pending.at(-1)?.to ?? -Infinity);
-      if (component === 'cpu' && from < span.to)
-        append(line.pending, { from, to: span.to, joules: 0, variance: 0, timing: LINE_TIMING });
-    }
-  }
-
-  private selectForMachine(now: number): void {
-    const { state } = this;
-    const owners = state.line ? [...state.meters, state.line] : state.meters;
-    if (owners.every(({ pending }) => pending.length === 0)) return;
-    for (const span of this.selectFor(state.machine, owners, ask.sourcesOfMachine(state, now), true)) {
-      addSpan(state.machine, span);
-      append(state.machine.waiting, span);
-    }
-  }
-
-  /** The whole machine's spans wait until every working component has covered their seconds. */
-  private takeRemainder(now: number): void {
-    const { state } = this;
-    const { machine, hardware } = state;
-    if (machine.waiting.length === 0) return;
-    const frontier = Math.min(
-      ...hardware.map((each) => frontierOf(ask.sourcesOfHardware(state, each, now), each.decidedUntil)),
-    );
-    for (let [whole] = machine.waiting; whole; [whole] = machine.waiting) {
-      const end = frontier - whole.timing.averageSeconds / 2;
-      if (end <= whole.from) return;
-      const span = clip(whole, -Infinity, end);
-      machine.waiting.splice(0, 1, ...(end < whole.to ? [clip(whole, end, Infinity)] : []));
-      const { joules, debt, holdsCpu } = remainder(span, hardware, machine.debt, state.line);
-      machine.debt = debt;
-      if (span.timing !== LINE_TIMING) machine.meteredUntil = span.to;
-      addSpan(state.other, { ...span, joules });
-      this.hold({ ...span, joules, component: 'other', pool: holdsCpu ? 'cpu' : undefined });
-    }
-  }
-
-  private hold(span: CountedSpan): void {
-    this.uncounted.push(span);
-    if (span.timing.isEstimated) this.state.estimated = withInterval(this.state.estimated, span);
+    const finding = findingOfMeter(watts, leastInMeter(state, meter, now), meter.role);
+    const wasCounted = finding !== 'sound' && ask.bestMeter(state, now) === meter;
+    const record = meter.needsCheck ? { ...meter.plausibility, isProven: false } : meter.plausibility;
+    meter.plausibility = check(record, finding, now);
+    meter.needsCheck = false;
+    // The debt came from this meter's wrong figures, so the next source must not pay it.
+    if (wasCounted && meter.plausibility.reason) state.machine.debt = 0;
   }
 
   /** A counter appears with its gauge, at 0. */

@@ -1,19 +1,11 @@
 import type { Component, Coverage, ModelFacts, ReaderName } from '../readers/reading.js';
 import type { SetAsideReason } from './check.js';
-import type { Span } from './span.js';
 import type { WallLine } from './wall-line.js';
 
 /** Watts are undefined while there is no fresh reading; the joules stay. */
 export interface Amount {
   readonly watts: number | undefined;
   readonly joules: number;
-}
-
-/** Energy that is part of the host's total. */
-export interface CountedSpan extends Span {
-  readonly component: Component;
-  /** Whose use shares it among workloads: `cpu`, or a GPU's hardware id. Undefined where nobody's does. */
-  readonly pool: string | undefined;
 }
 
 export type SensorVerdict =

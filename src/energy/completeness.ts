@@ -3,7 +3,7 @@ import type { Component } from '../readers/reading.js';
 import type { Missing } from './amounts.js';
 import { WHY_SET_ASIDE } from './check.js';
 import * as ask from './sources.js';
-import type { EnergyState, Hardware, KnownSensor, MachineMeter } from './sources.js';
+import type { EnergyState, Hardware, KnownSensor, MachineMeter } from './state.js';
 
 const nameOf = ({ device, reader }: KnownSensor): string => `${device} (${reader})`;
 

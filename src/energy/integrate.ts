@@ -1,5 +1,6 @@
 import type { PowerReading, Role, Sensor } from '../readers/reading.js';
 import { lifetimeOf } from '../sampler/sink.js';
+import { NEARLY } from '../system/clock.js';
 import { isImpossible, leastWatts } from './check.js';
 import { counterJoules } from './counter.js';
 import { lagOf } from './lag.js';
@@ -60,8 +61,6 @@ const DEFAULT_MAX_WATTS = 1e6;
 const COUNTER_PAUSE_SECONDS = 3;
 /** RAPL moves each millisecond, and a read takes a moment too. */
 const COUNTER_REFRESH_SECONDS = 0.005;
-/** Timers fire a little early. */
-const NEARLY = 0.9;
 /** Windows that arrive together still need a length each. */
 const INSTANT_SECONDS = 1e-6;
 
@@ -128,13 +127,17 @@ function fromCounter(
 ): Step {
   const { now, role, windowSeconds } = when;
   const before = state.last?.kind === 'counter' ? state.last : undefined;
-  const [at, wasLive] = [momentOf(sensor, when), isLive(state, now)];
+  const at = momentOf(sensor, when);
+  const wasLive = state.mode !== 'silent' && now <= state.goodUntil;
   const mustMove = Boolean(state.watts) && (role?.kind === 'meter' || leastWatts(sensor, role) > 0);
   const stands = before?.value === microjoules && mustMove && wasLive && at - before.at < COUNTER_PAUSE_SECONDS;
   if (stands || (before && at <= before.at)) return [state, { kind: 'paused' }];
 
   const last = microjoules >= 0 ? ({ kind: 'counter', at, value: microjoules, change: 0 } as const) : undefined;
   const restarted = { ...state, last, watts: undefined, recent: [{ at, value: state.joules }] };
+  // A part that has slept until now used next to nothing before its counter's first reading.
+  if (last && !before && state.last && wasLive && state.mode === 'asleep')
+    return [restarted, nothingUntil(at, state.last, timingOf(sensor, role, false))];
   if (!last || !before) return [restarted, { kind: last ? 'first' : 'implausible' }];
   const joules = counterJoules({
     previous: before.value,
@@ -158,12 +161,21 @@ function fromCounter(
   ];
 }
 
-/** A part that sleeps draws 0 W, so it falls asleep and wakes like any other change in power. */
+/** A part that sleeps draws 0 W. Its counter keeps its value, so what it gains around a sleep is counted on waking. */
 function fromSleep(state: SensorState, sensor: Sensor, when: Circumstances): Step {
+  const { last } = state;
   if (when.role?.kind !== 'part') return [forgetLastReading(state), { kind: 'asleep' }];
-  const [next, outcome] = fromPower(state, { kind: 'power', sensor, watts: 0 }, when);
-  return [next, state.mode === 'live' && outcome.kind === 'span' ? outcome : { kind: 'asleep' }];
+  if (last?.kind !== 'counter') return fromPower(state, { kind: 'power', sensor, watts: 0 }, when);
+  const at = Math.max(last.at, momentOf(sensor, when));
+  const next = { ...state, watts: 0, last: { ...last, at }, recent: [{ at, value: state.joules }] };
+  return [
+    next,
+    when.now > state.goodUntil ? { kind: 'gap' } : nothingUntil(at, last, timingOf(sensor, when.role, false)),
+  ];
 }
+
+const nothingUntil = (to: number, { at: from }: Point, timing: Timing): Outcome =>
+  to > from ? { kind: 'span', span: { from, to, joules: 0, variance: 0, timing } } : { kind: 'first' };
 
 function isPossible(reading: ReadingOf<'power' | 'energy'>): boolean {
   const watts = reading.kind === 'power' ? reading.watts : reading.joules / reading.seconds;
@@ -193,7 +205,8 @@ export function integrate(state: SensorState, reading: PowerReading, when: Circu
       mode: reading.kind === 'dormant' ? 'asleep' : reading.kind === 'silent' ? 'silent' : 'live',
       heardAt: now,
       periodSeconds,
-      goodUntil: now + lifetimeOf(periodSeconds),
+      // A counter may be read at every third tick only, so it holds for one period more.
+      goodUntil: now + lifetimeOf(periodSeconds) + (reading.kind === 'counter' ? periodSeconds : 0),
       joules: state.joules + (outcome.kind === 'span' ? outcome.span.joules : 0),
     },
     outcome,

@@ -2,7 +2,8 @@ import { COMPONENTS, type Component } from '../readers/reading.js';
 import { sum } from '../system/values.js';
 import type { HostTotal } from './amounts.js';
 import { frontierOf } from './select.js';
-import { sourcesOfHardware, sourcesOfMachine, type EnergyState, type Timeline } from './sources.js';
+import { isResting, sourcesOfHardware, sourcesOfMachine } from './sources.js';
+import type { EnergyState, Timeline } from './state.js';
 import { HISTORY, overlap, secondsOf, within, type Interval, type Span } from './span.js';
 
 /** The energy between any two moments, and how far it may be off because of when the sensors were read. */
@@ -48,6 +49,7 @@ export interface OpenTimeline {
   readonly timeline: Timeline;
   /** The sensor's own spans. For `other` they are the whole machine's. */
   readonly readings: readonly Span[];
+  /** The first moment that is still to be counted, or Infinity if no sensor is expected to report. */
   readonly frontier: number;
   readonly watts: number | undefined;
 }
@@ -65,9 +67,12 @@ export function timelinesOf(state: EnergyState, host: HostTotal, now: number): O
     timeline: each,
     readings: each.history,
     frontier: frontierOf(sourcesOfHardware(state, each, now), each.decidedUntil),
-    watts: host.parts[index]?.watts,
+    watts: host.parts[index]?.watts ?? (each.sensors.some((sensor) => isResting(sensor, now)) ? 0 : undefined),
   }));
-  const next = host.wallLine ? machine.decidedUntil : frontierOf(sourcesOfMachine(state, now), machine.decidedUntil);
+  // A wall line starts with its CPU's first span.
+  const lineFrom =
+    machine.decidedUntil > -Infinity ? machine.decidedUntil : Math.min(...parts.map(({ frontier }) => frontier));
+  const next = host.wallLine ? lineFrom : frontierOf(sourcesOfMachine(state, now), machine.decidedUntil);
   const other = {
     component: 'other' as const,
     timeline: state.other,
@@ -78,6 +83,10 @@ export function timelinesOf(state: EnergyState, host: HostTotal, now: number): O
   return [...parts, other];
 }
 
+/**
+ * What is uncertain about a cut at one moment. A counter may have drawn its highest nearby power since its nearest
+ * reading. A sampled sensor may have placed the whole nearby swing on the wrong side, by as much as it blurs time.
+ */
 function edgeOf({ readings, frontier, watts = 0 }: OpenTimeline, time: number): typeof NO_EDGE {
   const ahead = Math.max(0, time - frontier);
   const span = within(readings, time - ahead - SAME_MOMENT_SECONDS, time + SAME_MOMENT_SECONDS)[0];
@@ -93,10 +102,15 @@ function edgeOf({ readings, frontier, watts = 0 }: OpenTimeline, time: number): 
     (each) => each.joules / Math.max(shortest, secondsOf(each)),
   );
   const [low, high] = [Math.min(...nearby), Math.max(...nearby)];
+  // A step lies up to half a period or a refresh from where it seems, and a moving mean spreads it over its window.
   const blur = length / 2 + averageSeconds / 4 + refreshSeconds / 2 + lagSeconds;
   return {
     error: isCounter ? high * (distance + refreshSeconds) : Math.hypot((high - low) * blur, high * ahead),
-    resolution: Math.max(distance <= SAME_MOMENT_SECONDS ? 0 : length, averageSeconds, isCounter ? 0 : refreshSeconds),
+    resolution: Math.max(
+      distance <= SAME_MOMENT_SECONDS || high === 0 ? 0 : length,
+      averageSeconds,
+      isCounter ? 0 : refreshSeconds,
+    ),
     blindSeconds: isCounter ? 0 : length + averageSeconds + refreshSeconds + lagSeconds,
     hiddenWatts: HIDDEN_FACTOR * high,
   };
@@ -148,7 +162,10 @@ export function markAt(
 
 const NO_TALLY: Tally = { joules: 0, variance: 0, ...NO_EDGE };
 
-/** About two standard deviations, which hold the truth at least 19 times in 20. */
+/**
+ * The errors of the two edges and of the spans between them are independent, so their squares add. Twice the standard
+ * deviation holds the truth 19 times in 20. Work that the sensor may have missed altogether gets the widest bound.
+ */
 function uncertaintyOf(start: Tally, end: Tally, seconds: number): number {
   const most = seconds * Math.max(start.hiddenWatts, end.hiddenWatts);
   if (seconds < Math.max(start.blindSeconds, end.blindSeconds)) return most;
@@ -160,7 +177,8 @@ export function useBetween(
   from: Mark,
   to: Mark,
   timelines: readonly OpenTimeline[],
-  { gaps, estimated, line }: Pick<EnergyState, 'gaps' | 'estimated' | 'line'>,
+  { gaps, estimated }: Pick<EnergyState, 'gaps' | 'estimated'>,
+  lineFactor = 1,
 ): EnergyUse {
   const [start, end, seconds] = [refine(from, timelines), refine(to, timelines), Math.max(0, to.at - from.at)];
   const touches = (list: readonly Interval[]): boolean => within(list, from.at, to.at).length > 0;
@@ -176,8 +194,7 @@ export function useBetween(
   return {
     seconds,
     joules: sum(Object.values(components)),
-    uncertaintyJoules:
-      Math.max(1, line?.factor ?? 1) * sum(Object.values(sampling).map((each) => each.uncertaintyJoules)),
+    uncertaintyJoules: Math.max(1, lineFactor) * sum(Object.values(sampling).map((each) => each.uncertaintyJoules)),
     components,
     sampling,
     estimated: start.isEstimated || end.isEstimated || touches(estimated),

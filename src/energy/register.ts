@@ -3,33 +3,10 @@ import { declaredRole, METER_TRUST, type ReaderName, type Role, type Sensor } fr
 import { cleanLabel } from '../system/text.js';
 import { UNCHECKED } from './check.js';
 import { UNHEARD } from './integrate.js';
-import type { EnergyState, Hardware, KnownSensor, MachineMeter, Selected } from './sources.js';
-import type { WallLine } from './wall-line.js';
+import { emptyTimeline, type EnergyState, type Hardware, type KnownSensor, type MachineMeter } from './state.js';
 
 /** A tool that prints ever new device names must not fill the memory. */
 export const MAX_SENSORS = 4096;
-
-const emptyTimeline = (): Selected => ({
-  history: [],
-  joules: 0,
-  variance: 0,
-  decidedUntil: -Infinity,
-  restedAt: -Infinity,
-});
-
-export function emptyState(line: WallLine | undefined): EnergyState {
-  return {
-    sensors: new Map(),
-    hardware: [],
-    meters: [],
-    line: line && { ...line, pending: [] },
-    machine: { ...emptyTimeline(), waiting: [], debt: 0, meteredUntil: -Infinity },
-    other: emptyTimeline(),
-    counters: new Map(),
-    gaps: [],
-    estimated: [],
-  };
-}
 
 export const matches = (rule: Assignment, { reader, device, domain }: KnownSensor): boolean =>
   rule.reader === reader && (rule.device ?? device) === device && (rule.domain ?? domain) === domain;
@@ -51,7 +28,7 @@ function addToGroup({ hardware, meters }: EnergyState, known: KnownSensor, role:
   if (role.kind === 'part') {
     let group = hardware.find((each) => each.role.hardware === role.hardware);
     if (group) group.sensors.push(known);
-    else hardware.push((group = { ...emptyTimeline(), role, sensors: [known], isCompared: false }));
+    else hardware.push((group = { ...emptyTimeline(), role, sensors: [known], assumed: undefined }));
     group.sensors.sort((a, b) => rankOf(a) - rankOf(b));
     return group;
   }

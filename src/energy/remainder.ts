@@ -1,8 +1,8 @@
-import { sum } from '../system/values.js';
 import { lagOf } from './lag.js';
-import { measuredHardware, wattsOfHardware, type EnergyState, type Hardware, type MachineMeter } from './sources.js';
-import { joulesIn, secondsOf, wattsOf, within, type Interval, type Span, type Timing } from './span.js';
-import { beyondComponents, type WallLine } from './wall-line.js';
+import { hardwareWithSensors, wattsOfHardware } from './sources.js';
+import type { EnergyState, Hardware, MachineMeter } from './state.js';
+import { clip, joulesIn, secondsOf, wattsOf, within, type Interval, type Span, type Timing } from './span.js';
+import { beyondComponents } from './wall-line.js';
 
 /** Step 4: `other` is what the whole machine used beyond its components. */
 
@@ -24,62 +24,87 @@ export interface Remainder {
 }
 
 /** The components are averaged as the meter averages, so that a change in load cancels out. */
-export function remainder(whole: Span, hardware: readonly Hardware[], debt: number, line?: WallLine): Remainder {
-  const joulesOf = (component?: string): number =>
-    sum(
-      hardware
-        .filter(({ role }) => (component ?? role.component) === role.component)
-        .map(({ history }) => joulesIn(history, whole, whole.timing.averageSeconds)),
-    );
+export function remainder(whole: Span, { hardware, machine: { debt }, line, startedAt }: EnergyState): Remainder {
+  const joules = { all: 0, cpu: 0, gpu: 0, ane: 0, dram: 0 };
+  const blur = whole.timing.averageSeconds;
+  for (const { role, history, assumed } of hardware) {
+    const before = assumed && whole.from - blur / 2 < startedAt ? [clip(assumed, -Infinity, startedAt)] : [];
+    const own = joulesIn(history, whole, blur) + joulesIn(before, whole, blur);
+    joules[role.component] += own;
+    joules.all += own;
+  }
   if (line && whole.timing === LINE_TIMING)
-    return { joules: beyondComponents(line, joulesOf(), joulesOf('dram'), secondsOf(whole)), debt: 0, holdsCpu: false };
-  const balance = whole.joules - joulesOf() - debt;
-  return { joules: Math.max(0, balance), debt: Math.max(0, -balance), holdsCpu: joulesOf('cpu') === 0 };
+    return { joules: beyondComponents(line, joules.all, joules.dram, secondsOf(whole)), debt: 0, holdsCpu: false };
+  const balance = whole.joules - joules.all - debt;
+  return { joules: Math.max(0, balance), debt: Math.max(0, -balance), holdsCpu: joules.cpu === 0 };
 }
 
-/** The least and the most that a meter with this averaging could have seen of one part, if it was seen throughout. */
-function rangeOf(history: readonly Span[], watts: number, { from, to }: Interval, averageSeconds: number): number[] {
+/** The seconds that a meter's latest figure may be of: its window, its period, and the lag that it may hide. */
+function reachOf({ sensors, role, last }: MachineMeter, now: number): Interval & { averageSeconds: number } {
+  const { sensor, state } = sensors[0];
+  const averageSeconds = sensor.averageSeconds ?? 0;
+  const to = (last?.at ?? now) + averageSeconds / 2;
+  return { from: to - averageSeconds - state.periodSeconds - lagOf(sensor, role).longest, to, averageSeconds };
+}
+
+/** The least and the most that the meter can have seen of one part. If the part had a gap, it may be anything. */
+function rangeOf(
+  { history, assumed }: Hardware,
+  watts: number,
+  reach: ReturnType<typeof reachOf>,
+): { low: number; high: number } {
+  const { from, to, averageSeconds } = reach;
   const spans = within(history, from);
-  const hasHole = spans.some((span, index) => span.from > (spans[index - 1]?.to ?? from));
-  if (hasHole) return [0, Infinity];
-  // A step just before the meter's reading shows only in the span after it. Until that is in, the present watts stand for it.
+  if (assumed && from < assumed.to) spans.unshift(assumed);
   const last = spans.at(-1);
-  const after = spans.findIndex((span) => span.from >= to);
-  const expected = last
-    ? [{ ...last, from: last.to, to: last.to + secondsOf(last), joules: watts * secondsOf(last) }]
-    : [];
-  const seen = [...spans, ...expected].slice(0, after < 0 ? undefined : after + 2);
-  const means = seen
-    .filter((span) => span.to > from + averageSeconds)
-    .map((span) => {
-      const window = { from: span.to - averageSeconds, to: span.to };
-      return averageSeconds > secondsOf(span) ? joulesIn(seen, window) / averageSeconds : wattsOf(span);
-    });
-  if (means.length === 0) return [watts, watts];
-  return [Math.min(...means), Math.max(...means)];
+  if (!last) return { low: watts, high: watts };
+  // A step just before the meter's reading shows only in the next span. Until that is in, the present watts stand for it.
+  spans.push({ ...last, from: last.to, to: last.to + secondsOf(last), joules: watts * secondsOf(last) });
+  const range = { low: Infinity, high: 0 };
+  let end = from;
+  let spansAfter = 0;
+  for (const span of spans) {
+    if (span.from > end) return { low: 0, high: Infinity };
+    if (span.from >= to && ++spansAfter > 2) break;
+    end = span.to;
+    if (end <= from + averageSeconds) continue;
+    const isAveraged = averageSeconds > secondsOf(span);
+    const mean = isAveraged ? joulesIn(spans, { from: end - averageSeconds, to: end }) / averageSeconds : wattsOf(span);
+    range.low = Math.min(range.low, mean);
+    range.high = Math.max(range.high, mean);
+  }
+  return range.low <= range.high ? range : { low: watts, high: watts };
+}
+
+function sumOverParts(state: EnergyState, now: number, wattsIn: (part: Hardware, watts: number) => number): number {
+  let total = 0;
+  for (const part of hardwareWithSensors(state, now)) {
+    const watts = wattsOfHardware(part, now);
+    if (watts !== undefined) total += wattsIn(part, watts);
+  }
+  return total;
+}
+
+/** The least that the components can have drawn while a meter took its latest figure. */
+export function leastInMeter(state: EnergyState, meter: MachineMeter, now: number): number {
+  const present = sumOverParts(state, now, (_, watts) => watts);
+  // Most meters read above the components, and the history need not be searched for those.
+  if (present <= (meter.last?.watts ?? 0)) return present;
+  const reach = reachOf(meter, now);
+  return sumOverParts(state, now, (part, watts) => rangeOf(part, watts, reach).low);
 }
 
 /**
- * The components' watts inside a meter's latest figure: the least that they can have been, and the value nearest to
- * the present one that they can have been. With the second, the gauge never counts a step in load twice.
+ * The components' watts inside a meter's latest figure: of the values that they can have had, the nearest to their
+ * present one. The gauge then never counts a step in load twice.
  */
-export function partsInMeter(state: EnergyState, meter: MachineMeter, now: number): { least: number; likely: number } {
-  const [
-    {
-      sensor,
-      state: { periodSeconds },
-    },
-  ] = meter.sensors;
-  const averageSeconds = sensor.averageSeconds ?? 0;
-  const to = (meter.last?.at ?? now) + averageSeconds / 2;
-  const window = { from: to - averageSeconds - periodSeconds - lagOf(sensor, meter.role).longest, to };
-  let [least, likely] = [0, 0];
-  for (const hardware of measuredHardware(state, now)) {
-    const watts = wattsOfHardware(hardware, now);
-    if (watts === undefined) continue;
-    const [low = 0, high = 0] = rangeOf(hardware.history, watts, window, averageSeconds);
-    least += low;
-    likely += Math.min(high, Math.max(low, watts));
-  }
-  return { least, likely };
+export function likelyInMeter(state: EnergyState, meter: MachineMeter, now: number): number {
+  const reach = reachOf(meter, now);
+  return sumOverParts(state, now, (part, watts) => {
+    // A meter without a window that was read during the part's latest span can have seen its present watts.
+    const latest = part.history.at(-1);
+    if (reach.averageSeconds === 0 && latest && latest.from < reach.to) return watts;
+    const { low, high } = rangeOf(part, watts, reach);
+    return Math.min(high, Math.max(low, watts));
+  });
 }

@@ -30,12 +30,12 @@ export function select(sources: readonly Source[], decidedUntil: number): Select
   const [spans, gaps]: [Span[], Interval[]] = [[], []];
   for (let until = decidedUntil; ;) {
     const heads = sources.map(({ pending }) => pending.find(({ to }) => to > until));
-    if (heads.every((head) => !head)) return { spans, gaps, until };
     const starts = sources.map(({ nextFrom }, index) => heads[index]?.from ?? nextFrom);
     const best = starts.findIndex((start) => start <= until);
     const head = heads[best];
     if (best < 0) {
       const to = Math.min(...starts);
+      if (to === Infinity) return { spans, gaps, until };
       if (until > -Infinity) gaps.push({ from: until, to });
       until = to;
     } else if (head) {

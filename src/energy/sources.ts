@@ -1,87 +1,11 @@
-import type { Component, MeterRole, PartRole, ReaderName, Role, Sensor } from '../readers/reading.js';
+import type { Component } from '../readers/reading.js';
 import { lifetimeOf, type CpuCover } from '../sampler/sink.js';
-import type { Plausibility, SetAsideReason } from './check.js';
-import { isLive, type SensorState } from './integrate.js';
+import type { SetAsideReason } from './check.js';
+import { isLive } from './integrate.js';
 import type { Source } from './select.js';
-import type { Interval, Span } from './span.js';
-import type { WallLine } from './wall-line.js';
+import type { EnergyState, Hardware, KnownSensor, MachineMeter } from './state.js';
 
-/** All that is known of the machine's energy, and questions about it. Only `EnergyAccounts` changes it. */
-
-export interface KnownSensor {
-  readonly reader: ReaderName;
-  readonly device: string;
-  readonly domain: string;
-  sensor: Sensor;
-  role: Role | undefined;
-  /** The user said what it measures. */
-  isAssigned: boolean;
-  /** False for a sensor that has never given a figure. */
-  hasFigures: boolean;
-  group: Hardware | MachineMeter | undefined;
-  state: SensorState;
-  plausibility: Plausibility;
-  pending: Span[];
-}
-
-/** The spans that were counted for one thing. The totals go on when old spans are dropped. */
-export interface Timeline {
-  readonly history: Span[];
-  joules: number;
-  variance: number;
-}
-
-/** A timeline that several sources may fill. */
-export interface Selected extends Timeline {
-  decidedUntil: number;
-  /** When it was last right to have no figure, as for a GPU that sleeps or a battery on mains. */
-  restedAt: number;
-}
-
-/** One piece of hardware, which is counted once however many sensors see it. */
-export interface Hardware extends Selected {
-  readonly role: PartRole;
-  /** Best first. */
-  readonly sensors: [KnownSensor, ...KnownSensor[]];
-  /** It has had a figure, so the meters are checked against it. */
-  isCompared: boolean;
-}
-
-/** A whole-machine meter: one sensor, or several that are summed. */
-export interface MachineMeter {
-  readonly role: MeterRole;
-  readonly sensors: [KnownSensor, ...KnownSensor[]];
-  /** The members that have reported since the last sum. */
-  readonly heard: Set<KnownSensor>;
-  last: MeterSum | undefined;
-  /** A part has appeared that it has not been compared with. */
-  needsCheck: boolean;
-  plausibility: Plausibility;
-  pending: Span[];
-}
-
-export interface MeterSum {
-  readonly at: number;
-  readonly watts: number | undefined;
-  readonly members: number;
-}
-
-export interface EnergyState {
-  readonly sensors: Map<string, KnownSensor>;
-  readonly hardware: Hardware[];
-  /** Most trusted first. */
-  readonly meters: MachineMeter[];
-  /** The wall line is the last of the whole machine's sources. */
-  readonly line: (WallLine & { pending: Span[] }) | undefined;
-  /** The whole machine. Its `waiting` spans still lack the components of their seconds. */
-  readonly machine: Selected & { waiting: Span[]; debt: number; meteredUntil: number };
-  readonly other: Timeline;
-  /** What every output shows. */
-  readonly counters: Map<Component, { joules: number; until: number | undefined }>;
-  /** The seconds in which a part of the total was lost, and those in which a model counted. */
-  gaps: readonly Interval[];
-  estimated: readonly Interval[];
-}
+/** Questions about the sensors, the hardware and the meters: which of them work, and which count. */
 
 export const isMeter = (group: Hardware | MachineMeter): group is MachineMeter => group.role.kind === 'meter';
 
@@ -135,7 +59,7 @@ const isModel = ({ role }: Hardware | MachineMeter): boolean =>
   role.estimated === true && (role.kind === 'part' || role.trust === 'model');
 const modelRank = ({ role }: Hardware | MachineMeter): number => (role.kind === 'part' ? role.rank : 0);
 
-function isMeasured({ hardware }: EnergyState, component: Component, withFallbacks = true): boolean {
+function hasSensorFor({ hardware }: EnergyState, component: Component, withFallbacks = true): boolean {
   return hardware.some(
     (each) =>
       each.role.component === component &&
@@ -148,15 +72,11 @@ function isMeasured({ hardware }: EnergyState, component: Component, withFallbac
 /** A model counts only where no sensor has ever covered the CPU, and every meter that has worked is at rest. */
 export function counts(state: EnergyState, group: Hardware | MachineMeter, now: number): boolean {
   const { role, sensors } = group;
-  if (role.kind === 'part' && role.isFallback) return !isMeasured(state, role.component, false);
+  if (role.kind === 'part' && role.isFallback) return !hasSensorFor(state, role.component, false);
   if (!isModel(group)) return true;
   // Of several models that the user asked for, the one of the lowest rank counts.
   const [best] = [...state.meters, ...state.hardware].filter(isModel).sort((a, b) => modelRank(a) - modelRank(b));
-  return (
-    sensors[0].reader === best?.sensors[0].reader &&
-    !isMeasured(state, 'cpu') &&
-    state.meters.every((meter) => isModel(meter) || !meter.plausibility.hasWorked || membersOf(meter, now).length === 0)
-  );
+  return sensors[0].reader === best?.sensors[0].reader && !hasSensorFor(state, 'cpu') && !expectsMeter(state, now);
 }
 
 export const isUsable = (state: EnergyState, meter: MachineMeter, now: number): boolean =>
@@ -167,7 +87,7 @@ export const bestMeter = (state: EnergyState, now: number): MachineMeter | undef
   state.meters.find((meter) => isUsable(state, meter, now) && wattsOfMeter(meter, now) !== undefined);
 
 /** The hardware that a meter is compared with. */
-export const measuredHardware = (state: EnergyState, now: number): Hardware[] =>
+export const hardwareWithSensors = (state: EnergyState, now: number): Hardware[] =>
   state.hardware.filter((each) => !isModel(each) && counts(state, each, now));
 
 export function sourcesOfHardware(state: EnergyState, hardware: Hardware, now: number): Source[] {
@@ -192,7 +112,7 @@ export function cpuCoverOf(state: EnergyState, now: number): CpuCover {
   const meters = state.meters.filter(
     ({ role, sensors }) => role.trust !== 'model' && (role.trust !== 'battery' || sensors[0].reader === 'ioreg'),
   );
-  if (isMeasured(state, 'cpu') || meters.some(({ plausibility }) => plausibility.hasWorked)) return 'measured';
+  if (hasSensorFor(state, 'cpu') || meters.some(({ plausibility }) => plausibility.hasWorked)) return 'measured';
   const cpus = state.hardware.filter(({ role }) => role.component === 'cpu' && !role.estimated);
   const awaitsWindow = (each: KnownSensor): boolean => isLive(each.state, now) && each.state.watts === undefined;
   return [...cpus, ...meters].some(({ sensors }) => sensors.some(awaitsWindow)) ? 'pending' : 'none';
@@ -209,3 +129,7 @@ export function earliestExpected({ sensors, machine }: EnergyState, now: number)
   // A span may wait for a better source to fail, and then for a component.
   return earliest - 2 * longestWait - 1;
 }
+
+/** Whether a meter that has worked should be giving a figure now. */
+export const expectsMeter = ({ meters }: EnergyState, now: number): boolean =>
+  meters.some((meter) => !isModel(meter) && meter.plausibility.hasWorked && membersOf(meter, now).length > 0);

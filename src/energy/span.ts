@@ -36,6 +36,18 @@ export function clip(span: Span, start: number, end: number): Span {
   return { from, to, joules: span.joules * share, variance: span.variance * share, timing: span.timing };
 }
 
+/** The parts of a span that none of these ordered intervals holds. */
+export function outside(span: Span, intervals: readonly Interval[]): Span[] {
+  const parts: Span[] = [];
+  let start = span.from;
+  for (const { from, to } of within(intervals, span.from, span.to)) {
+    if (from > start) parts.push(clip(span, start, from));
+    start = to;
+  }
+  if (start < span.to) parts.push(clip(span, start, Infinity));
+  return parts;
+}
+
 /** The share of an interval that lies before a moment, as a moving mean over `blur` seconds shows it. */
 function shareBefore({ from, to }: Interval, time: number, blur: number): number {
   if (blur === 0) return Math.min(1, Math.max(0, (time - from) / (to - from)));
@@ -51,7 +63,11 @@ export function overlap(interval: Interval, { from, to }: Interval, blur = 0): n
 
 /** The members of an ordered list that reach into a window. The search starts at the end, where most windows lie. */
 export function within<Item extends Interval>(list: readonly Item[], from: number, to = Infinity): Item[] {
-  return list.slice(list.findLastIndex((item) => item.to <= from) + 1).filter((item) => item.from < to);
+  let end = list.length;
+  while (end > 0 && (list[end - 1] as Item).from >= to) end--;
+  let start = end;
+  while (start > 0 && (list[start - 1] as Item).to > from) start--;
+  return list.slice(start, end);
 }
 
 export function joulesIn(spans: readonly Span[], window: Interval, blur = 0): number {
@@ -88,6 +104,8 @@ const MOST_INTERVALS = 64;
 
 /** Adds an interval to an ordered list. When the list is full, its two oldest members become one. */
 export function withInterval(list: readonly Interval[], added: Interval): Interval[] {
+  const last = list.at(-1);
+  if (last?.to === added.from) return list.with(-1, { from: last.from, to: added.to });
   const joined = list.filter(({ from, to }) => from <= added.to && to >= added.from);
   const whole = {
     from: Math.min(added.from, ...joined.map(({ from }) => from)),

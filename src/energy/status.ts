@@ -1,7 +1,8 @@
 import type { SensorStatus, SensorVerdict } from './amounts.js';
 import { WHY_SET_ASIDE, type SetAsideReason } from './check.js';
 import { isLive } from './integrate.js';
-import { failedCheckOf, isMeter, isPartial, isResting, type KnownSensor } from './sources.js';
+import { failedCheckOf, isMeter, isPartial, isResting } from './sources.js';
+import type { KnownSensor } from './state.js';
 
 /** Why a sensor is set aside, by its own check or by its meter's. */
 export function setAsideOf(sensor: KnownSensor, now: number): SetAsideReason | undefined {

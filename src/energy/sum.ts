@@ -1,7 +1,7 @@
 import { lifetimeOf } from '../sampler/sink.js';
 import { sum } from '../system/values.js';
 import { timingOf, trapezoid } from './integrate.js';
-import type { KnownSensor, MeterSum } from './sources.js';
+import type { KnownSensor, MeterSum } from './state.js';
 import { joulesIn, type Span } from './span.js';
 
 /** The sum of a meter's members now, and the whole machine's span since the previous sum if that is known. */

@@ -4,9 +4,9 @@ import { addTo, sum } from '../system/values.js';
 import type { HostTotal, SensorAmount } from './amounts.js';
 import { missingFrom } from './completeness.js';
 import { lagOf } from './lag.js';
-import { partsInMeter } from './remainder.js';
+import { likelyInMeter } from './remainder.js';
 import * as ask from './sources.js';
-import type { EnergyState, KnownSensor } from './sources.js';
+import type { EnergyState, KnownSensor } from './state.js';
 import { statusOf } from './status.js';
 import { beyondComponents } from './wall-line.js';
 
@@ -58,7 +58,7 @@ export function summarise(
   const line = !meter && watts.has('cpu') ? state.line : undefined;
   if (meter) {
     const modelled = sum(parts.map((part, index) => (state.hardware[index]?.role.estimated && part.watts) || 0));
-    watts.set('other', Math.max(0, (meter.last?.watts ?? 0) - partsInMeter(state, meter, now).likely - modelled));
+    watts.set('other', Math.max(0, (meter.last?.watts ?? 0) - likelyInMeter(state, meter, now) - modelled));
     for (const sensor of ask.membersOf(meter, now)) counted.set(sensor, 'host');
   } else if (line) watts.set('other', beyondComponents(line, sum(watts.values()), watts.get('dram') ?? 0, 1));
 

@@ -11,21 +11,40 @@ export interface EnergyFeed<FeedMark = unknown> {
   keep?(mark: FeedMark): () => void;
 }
 
-/** Marks are improved this often while their spans are still exact. */
-export const REFINE_SECONDS = 20;
+/** A mark that its feed may replace with a better one. */
+export interface LocalMark {
+  mark: Mark;
+}
 
-export function localEnergyFeed(monitor: Monitor): EnergyFeed<{ mark: Mark }> {
-  const kept = new Set<{ mark: Mark }>();
-  monitor.subscribe(REFINE_SECONDS, () => kept.forEach((each) => (each.mark = monitor.refine(each.mark))));
+/** Marks are improved this often while their spans are still exact. */
+const REFINE_SECONDS = 20;
+
+/** The marks of the measurements that are going on. */
+export class KeptMarks {
+  private readonly marks = new Set<LocalMark>();
+  private refinedAt = -Infinity;
+
+  keep = (entry: LocalMark): (() => void) => {
+    this.marks.add(entry);
+    return () => void this.marks.delete(entry);
+  };
+
+  refineIfDue(now: number, refine: (mark: Mark) => Mark): void {
+    if (now - this.refinedAt < REFINE_SECONDS) return;
+    this.refinedAt = now;
+    for (const entry of this.marks) entry.mark = refine(entry.mark);
+  }
+}
+
+export function localEnergyFeed(monitor: Monitor): EnergyFeed<LocalMark> {
+  const kept = new KeptMarks();
+  monitor.subscribe(1, ({ at }) => kept.refineIfDue(at, (mark) => monitor.refine(mark)));
   return {
     mark() {
       monitor.sampler.refresh(0, false);
       return Promise.resolve({ mark: monitor.mark() });
     },
     between: (start, end) => Promise.resolve(monitor.useBetween(start.mark, end.mark)),
-    keep(entry) {
-      kept.add(entry);
-      return () => void kept.delete(entry);
-    },
+    keep: kept.keep,
   };
 }

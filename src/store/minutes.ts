@@ -54,7 +54,7 @@ export class Minutes {
     for (let start = 60 * Math.floor(from / 60); start < to || start <= from; start += 60) {
       const [begin, end] = [Math.max(from, start), Math.min(to, start + 60)];
       const joules = to > from ? (total * (end - begin)) / (to - from) : total;
-      const row = getOrCreate(this.rows, `${start} ${key}`, (): MinuteRow => {
+      const row = getOrCreate(this.rows, `${start} ${price?.currency} ${key}`, (): MinuteRow => {
         const slash = key.indexOf('/');
         const series = { kind: key.slice(0, slash), name: key.slice(slash + 1), currency: price?.currency ?? '' };
         return { scope, start, ...series, observedSeconds: 0, joules: 0, estimatedJoules: 0, cost: null, grams: null };

@@ -9,6 +9,9 @@ export interface Clock {
   slept(): boolean;
 }
 
+/** Timers fire a little early or late, so this share of a period counts as all of it. */
+export const NEARLY = 0.9;
+
 export function monotonicSeconds(): number {
   return process.uptime();
 }

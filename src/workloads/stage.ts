@@ -1,5 +1,6 @@
 import type { Settings } from '../config/schema.js';
-import type { CountedSpan, HostTotal } from '../energy/amounts.js';
+import type { HostTotal } from '../energy/amounts.js';
+import type { CountedSpan } from '../energy/state.js';
 import { cpuPoolOf, type PoolUse } from '../energy/share.js';
 import { earliestExpected } from '../energy/sources.js';
 import type { Interval } from '../energy/span.js';
@@ -8,6 +9,7 @@ import type { Charge, Extras } from '../monitor/snapshot.js';
 import { platformAt } from '../platform/index.js';
 import type { ApplicationSource, CpuTimes, CpuTimesSource, ProcessSource } from '../platform/platform.js';
 import { lifetimeOf } from '../sampler/sink.js';
+import { NEARLY } from '../system/clock.js';
 import type { Log } from '../system/log.js';
 import { addTo, sum } from '../system/values.js';
 import { calibratedBaseline, fixedBaseline, type Baseline, type IdleBaseline } from './baseline.js';
@@ -23,8 +25,6 @@ import { UsageScanner } from './usage.js';
 
 /** The kernel counts CPU time in ticks of 10 ms, so scans that are closer than this say little. */
 const SHORTEST_SCAN_SECONDS = 0.25;
-/** Timers fire a little early. */
-const NEARLY = 0.9;
 const NO_TIME: CpuTimes = { busy: 0, total: 0 };
 
 async function baselineOf(settings: Settings, monitor: Monitor, log: Log): Promise<Baseline> {
@@ -49,6 +49,7 @@ function gpuUse(shares: ReadonlyMap<string, number>, seconds: number): PoolUse<s
  * the energy only up to the latest scan, so that the workloads always sum to the host.
  */
 class AttributionStage implements Stage {
+  readonly needsEveryTick = true;
   private readonly cpuTimes: CpuTimesSource;
   private readonly gpus: GpuWatch;
   private readonly scanner: UsageScanner | undefined;
@@ -90,7 +91,7 @@ class AttributionStage implements Stage {
     const { joules, pool, timing } = span;
     const idle = pool === 'cpu' ? this.history.takeIdle(span, this.idle?.watts ?? 0) : 0;
     const shareAmong = (consumers: Consumers): Map<string, number> =>
-      this.share(consumers, pool, joules - idle, span, timing.averageSeconds);
+      this.shareOut(consumers, pool, joules - idle, span, timing.averageSeconds);
     this.targets?.add(shareAmong('targets'));
     return this.scanner ? { workloads: this.counters.add(withRest(shareAmong('workloads'), idle, joules)) } : {};
   }
@@ -101,9 +102,10 @@ class AttributionStage implements Stage {
     const idle = Math.min(cpu, this.idle?.watts ?? 0);
     const wattsOf = (consumers: Consumers): Map<string, number> | undefined => {
       if (host.watts === undefined) return undefined;
-      const watts = this.share(consumers, 'cpu', cpu - idle, window);
+      const watts = this.shareOut(consumers, 'cpu', cpu - idle, window);
       for (const part of host.parts.filter(({ component }) => component === 'gpu'))
-        for (const [key, own] of this.share(consumers, part.hardware, part.watts ?? 0, window)) addTo(watts, key, own);
+        for (const [key, own] of this.shareOut(consumers, part.hardware, part.watts ?? 0, window))
+          addTo(watts, key, own);
       return withRest(watts, idle, host.watts);
     };
     return {
@@ -119,7 +121,7 @@ class AttributionStage implements Stage {
     this.cpuTimes.close();
   }
 
-  private share(
+  private shareOut(
     consumers: Consumers,
     pool: string | undefined,
     amount: number,

@@ -1,4 +1,4 @@
-import type { CountedSpan } from '../energy/amounts.js';
+import type { CountedSpan } from '../energy/state.js';
 import { addPools, sharesIn, type Pools } from '../energy/share.js';
 import { HISTORY, overlap, secondsOf, within, type Interval } from '../energy/span.js';
 import type { CpuTimes } from '../platform/platform.js';

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { present } from '../../src/readers/reader.js';
 import { part, socketPart } from '../../src/readers/reading.js';
 import { expectWithin, near, seededRandom } from '../support/in-process.js';
 import { alternating, BMC, counterOf, CPU, gaugeOf, mix, PLUG, steps } from '../support/machine.js';
@@ -191,4 +192,34 @@ test('irregular scrapes do not thin out the readings of a polled meter', async (
   const { monitor } = simulate({ plug: gaugeOf(clock, PLUG, watts) }, {}, clock);
   for (let scrape = 0; scrape < 300; scrape++) await clock.advance(4.2).then(() => monitor.freshSnapshot());
   expect(clock.time / times.length).toBeLessThan(5.6);
+});
+
+test("a GPU's counter loses nothing around a sleep", async () => {
+  const [clock, watts] = [new FakeClock(), steps(0, [22, 200], [39, 0])];
+  const { source } = counterOf(clock, GPU, watts)();
+  const read = () =>
+    source.read().map((each) => (watts.at(clock.time) || clock.time < 3 ? each : { ...each, kind: 'dormant' }));
+  const { joules } = simulate({ hwmon: () => present({ read }) }, {}, clock);
+  await clock.advance(52);
+  watts.at = () => 1;
+  await clock.advance(5);
+  expect(joules('gpu')).toBeCloseTo(3400);
+});
+
+test('a meter that bridges hours does not count the components of those hours again', async () => {
+  const { clock, host } = machine((time) => ({
+    rapl: counterOf(time, CPU, steps(100)),
+    cray: counterOf(time, BMC, steps(150), { outage: [100, 7300], rangeJoules: 1e9 }),
+  }));
+  await clock.advance(7400);
+  expect(host().joules).toBeLessThan(150 * 7400);
+});
+
+test('a counter makes good the seconds of its outage in which the meter was out too', async () => {
+  const { clock, joules } = machine((time) => ({
+    rapl: counterOf(time, CPU, steps(100), { outage: [100, 400] }),
+    psys: counterOf(time, PLUG, steps(150), { outage: [100, 300], rangeJoules: 20_000 }),
+  }));
+  await clock.advance(501);
+  expectWithin(joules('cpu'), 100 * (501 - 100), 0.02);
 });

@@ -102,7 +102,7 @@ test.each([
       [3, watts(10)],
     ],
     {},
-    ['first', [0, 1, 5, 25], 'asleep', [2, 3, 5, 25]],
+    ['first', [0, 1, 5, 25], [1, 2, 0, 0], [2, 3, 5, 25]],
   ],
   [
     'a battery that rests has no power of 0 W',

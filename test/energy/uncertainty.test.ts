@@ -167,3 +167,54 @@ test('memory stays bounded while a meter is 20 minutes late', async () => {
   expect(Math.max(...lists.map(({ length }) => length))).toBeLessThan(700);
   expect(joules('other') / 200).toBeCloseTo(3000, -1.5);
 });
+
+test('work that ends just after a stall or an outage is not complete', async () => {
+  const clock = new FakeClock();
+  const { monitor } = simulate({ hwmon: gaugeOf(clock, CPU, steps(100)) }, {}, clock);
+  await clock.advance(6);
+  const start = monitor.mark();
+  for (const timer of clock.timers) timer.at += 60;
+  await clock.advance(65.5);
+  expect([monitor.host().complete, monitor.useBetween(start, monitor.mark()).complete]).toEqual([true, false]);
+});
+
+test('a part that first reports during the work counts once', async () => {
+  const probesOf = (clock) => ({
+    plug: gaugeOf(clock, PLUG, steps(500)),
+    hwmon: gaugeOf(clock, GPU, steps(300), { outage: [0, 15] }),
+  });
+  expect(await between(probesOf, 2, 40)).toMatchObject({ joules: near(19_000), complete: true });
+});
+
+test('a sleeping GPU is waited for, since it may have woken before the end', async () => {
+  const probesOf = (clock) => ({
+    rapl: counterOf(clock, CPU, steps(20)),
+    hwmon: gaugeOf(clock, GPU, steps(200), { asleep: [0, 28.6] }),
+  });
+  expect(await between(probesOf, 2, 30, 0, {})).toMatchObject({ isFinal: false });
+  const use = await between(probesOf, 2, 30, 7, {});
+  expect([use.isFinal, Math.abs(use.joules - 840) <= use.uncertaintyJoules]).toEqual([true, true]);
+});
+
+test("a battery on mains does not hide a plug's outage, nor a sleep the outage before it", async () => {
+  const laptop = (clock) => ({
+    rapl: counterOf(clock, CPU, steps(20)),
+    plug: gaugeOf(clock, PLUG, steps(60), { outage: [5, 10] }),
+    battery: gaugeOf(clock, { ...BMC, trust: 'battery' }, steps(9), { asleep: [0, 999] }),
+  });
+  const tired = (clock) => ({
+    rapl: counterOf(clock, CPU, steps(20)),
+    hwmon: gaugeOf(clock, GPU, steps(60), { outage: [5, 10], asleep: [10, 30] }),
+  });
+  expect([(await between(laptop, 2, 40)).complete, (await between(tired, 2, 40)).complete]).toEqual([false, false]);
+});
+
+test('a mark before the first span of a wall line holds', async () => {
+  const clock = new FakeClock();
+  const wallLine = { baseWatts: 100, factor: 1.5 };
+  const { monitor } = simulate({ hwmon: gaugeOf(clock, CPU, steps(100)) }, {}, clock, { wallLine });
+  await clock.advance(0.5);
+  const start = monitor.mark();
+  await clock.advance(4000);
+  expect(monitor.useBetween(start, monitor.mark()).joules).toBeCloseTo(250 * 4000);
+});
