@@ -3,7 +3,7 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import { expect, test } from 'vitest';
 import { collect } from '../src/outputs/metrics/collect.js';
 import { Exposition } from '../src/outputs/metrics/exposition.js';
-import { Instruments } from '../src/outputs/metrics/instruments.js';
+import { liveMetrics } from '../src/outputs/metrics/instruments.js';
 import { present } from '../src/readers/reader.js';
 import { detail, part, power } from '../src/readers/reading.js';
 import { steadyHost } from './support/hardware.js';
@@ -31,13 +31,14 @@ test("the series are prom-client's own gauges and counters, beside whatever else
   const { after } = await machine();
   const registry = new Registry();
   new Gauge({ name: 'mine', help: 'Of the caller', registers: [registry] }).set(3);
-  new Instruments(registry, 'box').update(collect(await after(7), OPTIONS));
+  const families = collect(await after(7), OPTIONS);
+  for (const metric of liveMetrics('box', () => families).values()) registry.registerMetric(metric);
   expect(registry.getSingleMetric('powerexp_host_power_watts')).toBeInstanceOf(Gauge);
   expect(registry.getSingleMetric('powerexp_host_energy_joules_total')).toBeInstanceOf(Counter);
   expect(await registry.metrics()).toMatch(/^mine 3$[^]*^powerexp_host_power_watts\{hostname="box"\} 0.3$/m);
 });
 
-test('counters equal the ledger to the last digit in both formats, and series come and go', async () => {
+test('counters equal the accounts to the last digit in both formats, and series come and go', async () => {
   const { state, after } = await machine();
   const exposition = new Exposition(undefined, OPTIONS);
   const random = seededRandom(3);

@@ -117,3 +117,37 @@ test.for([
   for (let scrape = 0; scrape < 20; scrape++) await clock.advance((monitor.freshSnapshot(), 5));
   expect(reads.filter((everything) => !everything)).toHaveLength(ticks);
 });
+
+test.for([
+  ['unwatched', {}, 0, 20],
+  ['scraped every 15 s', {}, 15, 20],
+  ['at a long interval', { interval: '15s' }, 0, 20],
+  ['with an output', { isEven: true }, 15, 80],
+])(
+  'counters are read only as often as needed, and keep their gauge: %s',
+  async ([, { isEven, ...settings }, scrape, expected]) => {
+    const clock = new FakeClock();
+    const reads = { counter: 0, gauge: 0 };
+    const cpu = { device: 'cpu', domain: 'd', role: part('cpu', 'cpu:0') };
+    const read = () => (reads.counter++, [{ kind: 'counter', sensor: cpu, microjoules: 20e6 * clock.time }]);
+    const { monitor, host } = simulate(
+      {
+        rapl: () => present({ read, missesNothing: true, longestPeriodSeconds: 20 }),
+        hwmon: () => present({ read: () => (reads.gauge++, watts(5)) }),
+      },
+      settings,
+      clock,
+    );
+    if (isEven) monitor.subscribeEvenly(() => undefined);
+    await clock.advance(13.5);
+    monitor.freshSnapshot();
+    Object.assign(reads, { counter: 0, gauge: 0 });
+    for (let second = 1; second <= 300; second++) {
+      await clock.advance(1);
+      if (second % scrape === 0) monitor.freshSnapshot();
+      expect(host().watts).toBeCloseTo(25);
+    }
+    expect(Math.abs(reads.counter - expected)).toBeLessThanOrEqual(1);
+    expect(reads.gauge).toBeGreaterThanOrEqual(settings.interval ? 19 : 59);
+  },
+);

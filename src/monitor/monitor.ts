@@ -1,6 +1,7 @@
 import type { Settings } from '../config/schema.js';
 import { EnergyAccounts } from '../energy/accounts.js';
-import type { CountedSpan, HostTotal } from '../energy/amounts.js';
+import type { HostTotal } from '../energy/amounts.js';
+import type { CountedSpan } from '../energy/state.js';
 import { markAt, refine, timelinesOf, useBetween, type EnergyUse, type Mark } from '../energy/marks.js';
 import { summarise } from '../energy/summarise.js';
 import type { WallLine } from '../energy/wall-line.js';
@@ -10,13 +11,15 @@ import { platformAt } from '../platform/index.js';
 import type { CpuTimes, CpuTimesSource } from '../platform/platform.js';
 import type { NamedReader } from '../readers/reader.js';
 import { Sampler } from '../sampler/sampler.js';
-import type { Clock } from '../system/clock.js';
+import { NEARLY, type Clock } from '../system/clock.js';
 import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
 import type { Charge, Extras, Sample, Snapshot } from './snapshot.js';
 
 /** An optional feature that derives more from the host total. */
 export interface Stage {
+  /** Without such a stage, the ticks between scrapes read only the sampled power sensors. */
+  readonly needsEveryTick?: boolean;
   /** Called right after the cheap sensors, so that its own counters cover the same window. */
   read?(now: number): void;
   /** Takes each span that is counted, and says whose it is or what it costs. */
@@ -38,7 +41,6 @@ const BUSY_SHARE = 0.05;
 
 interface Subscriber {
   readonly period: number;
-  readonly isEven: boolean;
   readonly listener: (sample: Sample) => void;
   dueAt: number;
 }
@@ -58,6 +60,7 @@ export class Monitor {
   private readonly cpuTimes: CpuTimesSource;
   private cpuBefore: { at: number; times: CpuTimes } | undefined;
   private cpuUsage: number | undefined;
+  private evenSubscribers = 0;
   private cached: { version: number; at: number; sample: Sample; snapshot?: Snapshot } | undefined;
 
   constructor(
@@ -85,6 +88,7 @@ export class Monitor {
       sink: this.accounts,
       random,
       onRead: (onTimer) => this.afterRead(onTimer),
+      needsEveryTick: () => this.evenSubscribers > 0 || this.stages.some(({ needsEveryTick }) => needsEveryTick),
     });
   }
 
@@ -103,14 +107,17 @@ export class Monitor {
     await this.sampler.stop();
   }
 
-  /** Calls back on the sampler's timer, about once in each period. */
+  /** Calls back when the timer has read the counters, at most about once in each period. */
   subscribe(period: number, listener: (sample: Sample) => void): () => void {
-    return this.add({ period, isEven: false, listener, dueAt: -Infinity });
+    const subscriber = { period, listener, dueAt: -Infinity };
+    this.subscribers.add(subscriber);
+    return () => void this.subscribers.delete(subscriber);
   }
 
   /** Calls back at each interval. While there is such a subscriber, scrapes do not shift the timer. */
-  subscribeEvenly(listener: (sample: Sample) => void): () => void {
-    return this.add({ period: this.settings.interval, isEven: true, listener, dueAt: -Infinity });
+  subscribeEvenly(listener: (sample: Sample) => void): void {
+    this.evenSubscribers++;
+    this.subscribe(this.settings.interval, listener);
   }
 
   /** Calls back with each span that is counted, after the stages have shared and priced it. */
@@ -141,8 +148,8 @@ export class Monitor {
   }
 
   useBetween(start: Mark, end: Mark): EnergyUse {
-    const { state } = this.accounts;
-    return useBetween(start, end, timelinesOf(state, this.host(), this.clock.now()), state);
+    const [{ state }, host] = [this.accounts, this.host()];
+    return useBetween(start, end, timelinesOf(state, host, this.clock.now()), state, host.wallLine?.factor);
   }
 
   /** A warning for each `assign` rule that matches no sensor. */
@@ -172,7 +179,7 @@ export class Monitor {
 
   /** A snapshot with the cheap sensors read again, as for a scrape. */
   freshSnapshot(): Snapshot {
-    this.sampler.refreshForScrape([...this.subscribers].some(({ isEven }) => isEven));
+    this.sampler.refreshForScrape(this.evenSubscribers > 0);
     return this.snapshot();
   }
 
@@ -181,11 +188,6 @@ export class Monitor {
     const charge: Charge = { span };
     for (const stage of this.stages) Object.assign(charge, stage.take?.(span));
     for (const listener of this.chargeListeners) listener(charge);
-  }
-
-  private add(subscriber: Subscriber): () => void {
-    this.subscribers.add(subscriber);
-    return () => void this.subscribers.delete(subscriber);
   }
 
   private current(): NonNullable<Monitor['cached']> {
@@ -207,7 +209,7 @@ export class Monitor {
 
   private afterRead(onTimer: boolean): void {
     const now = this.clock.now();
-    if (!this.cpuBefore || now - this.cpuBefore.at >= 0.9 * this.windowSeconds) {
+    if (!this.cpuBefore || now - this.cpuBefore.at >= NEARLY * this.windowSeconds) {
       const times = this.cpuTimes.read();
       this.cpuUsage = times && this.cpuBefore && utilisation(this.cpuBefore.times, times);
       this.accounts.isCpuBusy = (this.cpuUsage ?? 0) >= BUSY_SHARE;

@@ -1,4 +1,5 @@
-import type { Amount, CountedSpan, HostTotal, SensorAmount } from '../energy/amounts.js';
+import type { Amount, HostTotal, SensorAmount } from '../energy/amounts.js';
+import type { CountedSpan } from '../energy/state.js';
 import type { IdleBaseline } from '../workloads/baseline.js';
 import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';

@@ -16,6 +16,8 @@ export interface SlowPart {
 export interface Source {
   /** Cheap and never blocking. Called on the timer for power, and with `everything` at a scrape. */
   read?(everything: boolean): Reading[];
+  /** `read` gives no samples of power, only counters and details, so a tick between two scrapes may skip it. */
+  readonly missesNothing?: boolean;
   /** Chips whose driver may block. Each is asked at its period and answers by itself. */
   readonly slowChips?: readonly SlowPart[];
   /** Runs in the background, one call at a time. It must settle only once its work has really ended. */

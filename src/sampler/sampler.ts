@@ -1,12 +1,11 @@
 import type { NamedReader } from '../readers/reader.js';
 import type { Detail, ReaderName } from '../readers/reading.js';
-import type { Clock } from '../system/clock.js';
+import { NEARLY, type Clock } from '../system/clock.js';
 import { describeError } from '../system/errors.js';
 import type { Log } from '../system/log.js';
 import type { ReaderStatus } from './health.js';
 import { lifetimeOf, type Sink } from './sink.js';
-import { NEARLY } from './slow-chips.js';
-import { Supervisor, type Schedule } from './supervisor.js';
+import { Supervisor, type ReadScope, type Schedule } from './supervisor.js';
 
 export interface SamplerOptions {
   readonly readers: readonly NamedReader[];
@@ -17,6 +16,8 @@ export interface SamplerOptions {
   readonly random?: () => number;
   /** After the cheap readers have been read: on the timer, or else for a scrape. */
   readonly onRead: (onTimer: boolean) => void;
+  /** Whether something uses the counters of every tick. */
+  readonly needsEveryTick: () => boolean;
 }
 
 const VIEWER_RATE_SECONDS = 1;
@@ -25,6 +26,8 @@ const REFRESH_GAP_SECONDS = 0.5;
 const SCRAPE_SLACK = 0.05;
 /** A shift makes one gap between polls longer, so it happens once in this many intervals at most. */
 const SHIFT_INTERVALS = 12;
+/** Where nothing needs every tick, the counters are read at a scrape, or else once in this many ticks. */
+const TICKS_PER_FULL_READ = 3;
 /** How long a model waits to see whether a slower reader measures the CPU. */
 const STAND_IN_WAIT_SECONDS = 2;
 const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
@@ -47,6 +50,7 @@ export class Sampler implements Schedule {
   private dueAt = Infinity;
   private slack = 0;
   private refreshedAt = -Infinity;
+  private fullyReadAt = -Infinity;
   private shiftedAt = -Infinity;
   private rediscoveredAt = 0;
   private warmUpAt: number | undefined;
@@ -76,6 +80,11 @@ export class Sampler implements Schedule {
     return Math.min(this.intervalSeconds, this.viewers > 0 ? VIEWER_RATE_SECONDS : Infinity);
   }
 
+  /** The longest usual time between two readings of the counters. */
+  fullReadPeriod(): number {
+    return this.viewers > 0 || this.options.needsEveryTick() ? this.rate() : TICKS_PER_FULL_READ * this.rate();
+  }
+
   changed(): void {
     this.version++;
     if (this.stopped) return;
@@ -101,7 +110,7 @@ export class Sampler implements Schedule {
     const now = this.clock.now();
     if (now - this.refreshedAt < gapSeconds || this.stopped) return;
     this.refreshedAt = now;
-    this.readAll(everything);
+    this.readAll(everything ? 'everything' : 'power');
     this.options.onRead(false);
     this.chooseStandIn();
   }
@@ -171,9 +180,17 @@ export class Sampler implements Schedule {
     if (!isCovered) this.launch(next);
   }
 
-  private readAll(everything: boolean): void {
+  /** Whether this tick may leave the counters to a later one. They lose nothing by it. */
+  private maySkipCounters(now: number): boolean {
+    if (this.viewers > 0 || this.warmUpAt !== undefined || this.waitingStandIns.length > 0) return false;
+    let longest = (TICKS_PER_FULL_READ + 0.3) * this.intervalSeconds;
+    for (const { longestPeriod } of this.running) longest = Math.min(longest, longestPeriod);
+    return now + (2 - NEARLY) * this.intervalSeconds <= this.fullyReadAt + longest && !this.options.needsEveryTick();
+  }
+
+  private readAll(scope: ReadScope): void {
     this.noticeSleep();
-    for (const supervisor of this.running) supervisor.read(everything);
+    for (const supervisor of this.running) supervisor.read(scope);
     this.version++;
   }
 
@@ -191,9 +208,11 @@ export class Sampler implements Schedule {
     const now = (this.tickedAt = this.clock.now());
     this.slack = isScrape ? SCRAPE_SLACK : 0;
     this.dueAt = Infinity;
+    const scope = isScrape ? 'everything' : this.maySkipCounters(now) ? 'samples' : 'power';
+    if (scope !== 'samples') this.fullyReadAt = now;
     if (this.warmUpAt !== undefined && now >= this.warmUpAt - (1 - NEARLY)) this.warmUpAt = undefined;
     try {
-      this.readAll(isScrape);
+      this.readAll(scope);
       const { intervals, shortest, longest } = REDISCOVERY;
       const rediscover =
         now - this.rediscoveredAt >= Math.min(longest, Math.max(shortest, intervals * this.intervalSeconds));
@@ -202,7 +221,7 @@ export class Sampler implements Schedule {
         if (rediscover) supervisor.rediscover();
         supervisor.tick(now);
       }
-      this.options.onRead(true);
+      if (scope !== 'samples') this.options.onRead(true);
     } catch (error) {
       this.log.error({ err: error }, `a sampling round failed: ${describeError(error)}`);
     }

@@ -1,10 +1,8 @@
 import type { SlowPart } from '../readers/reader.js';
 import type { Reading } from '../readers/reading.js';
-import type { Clock } from '../system/clock.js';
+import { NEARLY, type Clock } from '../system/clock.js';
 import type { FileResults } from '../system/slow-files.js';
 
-/** Timers fire a little early or late; work that is nearly due shares the present tick. */
-export const NEARLY = 0.9;
 /** Each read of a disk's temperature is a command to the disk, and there is nothing to integrate. */
 const CONTEXT_PERIODS = 3;
 

@@ -1,14 +1,14 @@
 import { ReadError, type NamedReader, type Source } from '../readers/reader.js';
 import type { Problem, Reading } from '../readers/reading.js';
 import { Backoff } from '../system/backoff.js';
-import { afterWaiting, type Clock } from '../system/clock.js';
+import { afterWaiting, NEARLY, type Clock } from '../system/clock.js';
 import { describeError, isDenied } from '../system/errors.js';
 import { LineTooLong } from '../system/lines.js';
 import type { Log } from '../system/log.js';
 import { ReaderHealth } from './health.js';
 import { Intake, type Lane } from './intake.js';
 import { lifetimeOf, type Sink } from './sink.js';
-import { ChipSchedule, NEARLY } from './slow-chips.js';
+import { ChipSchedule } from './slow-chips.js';
 
 /** What a supervisor needs of the sampler. */
 export interface Schedule {
@@ -24,6 +24,9 @@ export interface Schedule {
   /** Something happened between two ticks. */
   changed(): void;
 }
+
+/** What a round reads: only the sampled power sensors, all power, or the details too. */
+export type ReadScope = 'samples' | 'power' | 'everything';
 
 const PROBE_TIMEOUT_SECONDS = 120;
 const POLL_TIMEOUT_SECONDS = 10;
@@ -79,10 +82,12 @@ export class Supervisor {
   /** The longest that the sampler may wait between ticks for this reader's sake. */
   get longestTick(): number {
     const { source } = this;
-    return Math.min(
-      source?.longestPeriodSeconds ?? Infinity,
-      ((source?.poll ?? source?.slowChips) && source?.periodSeconds) || Infinity,
-    );
+    return Math.min(this.longestPeriod, ((source?.poll ?? source?.slowChips) && source?.periodSeconds) || Infinity);
+  }
+
+  /** Its counters could wrap twice unseen in a longer time than this. */
+  get longestPeriod(): number {
+    return this.source?.longestPeriodSeconds ?? Infinity;
   }
 
   /** Whether it has said all that it has to say of power, good or bad, from its slow sensors too. */
@@ -98,9 +103,10 @@ export class Supervisor {
     this.advance();
   }
 
-  read(everything: boolean): void {
+  read(scope: ReadScope): void {
     const { source } = this;
-    if (!source?.read) return;
+    if (!source?.read || (scope === 'samples' && source.missesNothing)) return;
+    const everything = scope === 'everything';
     this.answeredAt = this.schedule.clock.now();
     try {
       this.intake.accept(
@@ -190,7 +196,7 @@ export class Supervisor {
     this.source = probe.source;
     this.openedAt = this.schedule.clock.now();
     this.polledAt = -Infinity;
-    this.read(true);
+    this.read('everything');
     const { slowChips } = probe.source;
     if (!slowChips || !this.source) return;
     this.chips = new ChipSchedule(slowChips, this.schedule.clock, (chip, readings, period) =>

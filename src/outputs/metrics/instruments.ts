@@ -1,11 +1,11 @@
-import { Counter, Gauge, type Registry } from 'prom-client';
+import { Counter, Gauge } from 'prom-client';
 import { FAMILIES, type Family } from './catalog.js';
 import type { Rows } from './collect.js';
 
 type Labels = Record<string, string>;
 
 /** One family as a prom-client `Gauge` or `Counter`, which is touched only when something has changed. */
-class Instrument {
+export class Instrument {
   readonly metric: Gauge | Counter;
   private rows: Rows | undefined;
   private labels: Labels[] = [];
@@ -14,8 +14,9 @@ class Instrument {
     private readonly family: Family,
     private readonly common: Labels,
     collect?: () => void,
+    name = family.name,
   ) {
-    const { name, help, labels, type } = family;
+    const { help, labels, type } = family;
     const configuration = {
       name,
       help,
@@ -26,13 +27,14 @@ class Instrument {
     this.metric = type === 'counter' ? new Counter(configuration) : new Gauge(configuration);
   }
 
-  update(rows: Rows): void {
+  /** Returns whether anything changed. */
+  update(rows: Rows): boolean {
     const { metric } = this;
     const last = this.rows && hasSameSeries(this.rows, rows) ? this.rows.values : undefined;
     this.rows = rows;
     if (!last) this.labels = this.labelsOf(rows);
-    else if (rows.values.every((value, row) => value === last[row])) return;
-    // A counter has no `set`, and adding differences would let rounding part it from the ledger. A gauge's `set` sorts
+    else if (rows.values.every((value, row) => value === last[row])) return false;
+    // A counter has no `set`, and adding differences would let rounding part it from the accounts. A gauge's `set` sorts
     // its labels each time, and its `inc` does not.
     metric.reset();
     // A metric without labels is reset to 0, which is not the same as absent.
@@ -41,6 +43,7 @@ class Instrument {
     this.labels.forEach((labels, row) => {
       if (labels !== REPEATED) metric.inc(labels, Math.max(least, rows.values[row] ?? 0));
     });
+    return true;
   }
 
   /** Of two rows with the same labels the last counts: a counter would add them. */
@@ -69,37 +72,6 @@ function hasSameSeries(a: Rows, b: Rows): boolean {
   );
 }
 
-/** Keeps a registry's gauges and counters equal to the latest snapshot. A family without a series is not registered. */
-export class Instruments {
-  private readonly registered = new Map<Family, Instrument>();
-  private readonly common: Labels;
-
-  constructor(
-    private readonly registry: Registry,
-    hostname: string | undefined,
-  ) {
-    this.common = hostname === undefined ? {} : { hostname };
-  }
-
-  update(families: ReadonlyMap<Family, Rows>): void {
-    const { registered } = this;
-    if (families.size !== registered.size || [...families.keys()].some((family) => !registered.has(family)))
-      this.register(FAMILIES.filter((family) => families.has(family)));
-    for (const [family, rows] of families) registered.get(family)?.update(rows);
-  }
-
-  /** All anew, so that the order is the catalogue's. */
-  private register(families: readonly Family[]): void {
-    for (const { name } of this.registered.keys()) this.registry.removeSingleMetric(name);
-    this.registered.clear();
-    for (const family of families) {
-      const instrument = new Instrument(family, this.common);
-      this.registry.registerMetric(instrument.metric);
-      this.registered.set(family, instrument);
-    }
-  }
-}
-
 /** Every family, for a registry that somebody else renders. Each brings itself up to date when it is collected. */
 export function liveMetrics(
   hostname: string | undefined,
@@ -107,8 +79,10 @@ export function liveMetrics(
 ): Map<string, Gauge | Counter> {
   return new Map(
     FAMILIES.map((family) => {
-      const instrument: Instrument = new Instrument(family, hostname === undefined ? {} : { hostname }, () =>
-        instrument.update(families().get(family) ?? { labels: [], values: [] }),
+      const instrument: Instrument = new Instrument(
+        family,
+        hostname === undefined ? {} : { hostname },
+        () => void instrument.update(families().get(family) ?? { labels: [], values: [] }),
       );
       return [family.name, instrument.metric];
     }),

@@ -141,7 +141,7 @@ export async function startServer({
   limitFirstRequest(app.server, access?.usesTls ? 'secureConnection' : 'connection', timeout);
 
   const history = new History();
-  monitor.subscribe(1, (sample) => history.add(sample, Math.max(1, monitor.sampler.rate())));
+  monitor.subscribe(1, (sample) => history.add(sample, Math.max(1, monitor.sampler.fullReadPeriod())));
   let latest: { snapshot: Snapshot; json: string } | undefined;
   const data = (): string => {
     const snapshot = monitor.freshSnapshot();

@@ -113,6 +113,7 @@ export const create: CreateReader =
     let cpuCount = online.length;
 
     return present({
+      missesNothing: true,
       read(everything) {
         if (!everything) return [];
         // Where one file holds both the times and the totals, it is read once.

@@ -111,6 +111,7 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
 
   return present({
     read: quick.length > 0 ? read : undefined,
+    missesNothing: quickPower.length === 0,
     slowChips,
     longestPeriodSeconds: plans.some(({ items }) => items.some((item) => item.sensor))
       ? LONGEST_PERIOD_SECONDS

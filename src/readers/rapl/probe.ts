@@ -117,6 +117,7 @@ function probe(sysfs: string, procfs: string): Probe {
   const limits = zones.flatMap((zone) => zone.limits);
   return present({
     longestPeriodSeconds: RAPL_PERIOD_SECONDS,
+    missesNothing: zones.every(({ givesPower }) => !givesPower),
     read(everything) {
       const readings = zones.map(readZone);
       // A socket that has never been readable is missing from the total all the same.
