@@ -5,6 +5,7 @@ import type { SettingKey, Settings } from '../config/schema.js';
 import type { SensorVerdict } from '../energy/amounts.js';
 import { platformAt } from '../platform/index.js';
 import { watchInventory } from '../readers/inventory.js';
+import { warnOfDisagreement } from '../monitor/agreement.js';
 import { Monitor } from '../monitor/monitor.js';
 import type { Snapshot } from '../monitor/snapshot.js';
 import { wallLineOf } from '../monitor/wall-file.js';
@@ -27,6 +28,8 @@ export interface Session {
 const CLOSE_SECONDS = 6;
 const FIRST_READING_SECONDS = 65;
 const MOST_WINDOWS = 3;
+/** A counter that moves in coarse steps needs this long for its first figure. */
+const LEAST_WAIT_SECONDS = 0.8;
 /** Sensors that can still get a figure by waiting. */
 const AWAITED = new Set<SensorVerdict>(['counted', 'spare', 'inside', 'unknown']);
 
@@ -63,6 +66,10 @@ export async function addStages(monitor: Monitor, settings: Settings, log: Log):
   if (cost) monitor.addStage(cost);
 }
 
+/** The value of the `hostname` label, unless that is turned off. */
+export const hostnameOf = (settings: Settings): string | undefined =>
+  settings['hostname-label'] ? cleanLabel(hostname()) : undefined;
+
 export interface SessionOptions {
   /** Whether sudo may ask for a password. */
   readonly prompts?: boolean;
@@ -81,6 +88,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
     inventory: settings.replay ? undefined : watchInventory(settings, clock),
     wallLine: wallLineOf(settings),
   });
+  warnOfDisagreement(monitor, log);
   if (settings.assign.length > 0) warnOfUnmatched(monitor, log);
   await addStages(monitor, settings, log);
   return {
@@ -88,7 +96,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
     log,
     monitor,
     slowFiles,
-    hostname: settings['hostname-label'] ? cleanLabel(hostname()) : undefined,
+    hostname: hostnameOf(settings),
     close: () => within(CLOSE_SECONDS, monitor.stop()),
   };
 }
@@ -118,7 +126,11 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
     await settled(session, startedAt + FIRST_READING_SECONDS - monotonicSeconds(), stop);
     monitor.sampler.refresh(0);
     const snapshot = monitor.snapshot();
-    if (attempt === MOST_WINDOWS || (hasWindow(snapshot) && monitor.sampler.isSettled())) return snapshot;
+    if (
+      attempt * window >= Math.max(MOST_WINDOWS * window, LEAST_WAIT_SECONDS) ||
+      (hasWindow(snapshot) && monitor.sampler.isSettled())
+    )
+      return snapshot;
     await sleep(window, stop);
   }
 }

@@ -151,7 +151,9 @@ function fromCounter(
   if (typeof joules === 'string') return [restarted, { kind: joules === 'unknown' ? 'gap' : joules }];
 
   const points = [...(wasLive ? state.recent : []), { at, value: state.joules + joules }];
-  const start = points.findLastIndex((point) => point.at <= at - NEARLY * windowSeconds);
+  // Over only a few of its steps, a counter's rate swings widely.
+  const window = NEARLY * Math.max(windowSeconds, 5 * (sensor.refreshSeconds ?? 0));
+  const start = points.findLastIndex((point) => point.at <= at - window);
   const first = points[start];
   const watts = first && (state.joules + joules - first.value) / (at - first.at);
   const peakWatts = watts === undefined ? state.peakWatts : Math.max(state.peakWatts ?? 0, watts);

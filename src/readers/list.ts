@@ -16,6 +16,7 @@ import model from './model/index.js';
 import msr from './msr/index.js';
 import nut from './nut/index.js';
 import nvidiaSmi from './nvidia-smi/index.js';
+import nvml from './nvml/index.js';
 import plug from './plug/index.js';
 import pmic from './pmic/index.js';
 import powerFile from './power-file/index.js';
@@ -37,6 +38,7 @@ export const READERS = [
   cray,
   emi,
   lhm,
+  nvml,
   nvidiaSmi,
   amdSmi,
   rocmSmi,

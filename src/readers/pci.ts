@@ -34,3 +34,25 @@ export function watchSleep(deviceDirectory: string | undefined): SleepWatch {
   const canSleep = file?.tryRead(32)?.startsWith('unsupported') === false;
   return { isAsleep: () => canSleep && file?.tryRead(32)?.startsWith('suspend') === true, close: () => file?.close() };
 }
+
+/** The directories of NVIDIA's cards, whichever driver has them. */
+export function nvidiaDevices(sysfs: string): string[] {
+  const root = `${sysfs}/bus/pci/devices`;
+  const listed = listDirectory(root)
+    .map((address) => `${root}/${address}`)
+    .filter(
+      (device) =>
+        readAttribute(`${device}/vendor`) === '0x10de' && readAttribute(`${device}/class`)?.startsWith('0x03'),
+    );
+  return [...new Set([...devicesOfDriver(sysfs, 'nvidia'), ...listed])];
+}
+
+/** True for a GPU that the kernel may power down: it has slept before, or it sits in a machine with a battery. */
+export function maySleep(device: string, sysfs: string): boolean {
+  if (isAsleep(device)) return true;
+  if (readAttribute(`${device}/power/control`) !== 'auto') return false;
+  return (
+    Number(readAttribute(`${device}/power/runtime_suspended_time`)) > 0 ||
+    listDirectory(`${sysfs}/class/power_supply`).some((name) => name.startsWith('BAT'))
+  );
+}

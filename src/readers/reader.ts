@@ -12,7 +12,7 @@ export interface SlowPart {
   parse(results: FileResults): Reading[];
 }
 
-/** The ways in which found hardware gives readings. A source has one or more of `read`, `slowChips`, `poll` and `stream`. */
+/** The ways in which found hardware gives readings. A source has one or more of `read`, `slowChips`, `ask`, `poll` and `stream`. */
 export interface Source {
   /** Cheap and never blocking. Called on the timer for power, and with `everything` at a scrape. */
   read?(everything: boolean): Reading[];
@@ -20,12 +20,16 @@ export interface Source {
   readonly missesNothing?: boolean;
   /** Chips whose driver may block. Each is asked at its period and answers by itself. */
   readonly slowChips?: readonly SlowPart[];
+  /** Asks devices that answer by themselves, within moments unless they hang. A measurement may call it at any time. */
+  ask?(emit: (readings: Reading[]) => void): Promise<void>;
   /** Runs in the background, one call at a time. It must settle only once its work has really ended. */
   poll?(signal: AbortSignal): Promise<Reading[]>;
   /** Emits until aborted. Resolving is a planned end, followed by a new start at once. */
   stream?(emit: (readings: Reading[]) => void, signal: AbortSignal, periodSeconds: number): Promise<void>;
   /** The source's own period for `poll` or `stream`. Without one it follows the sampler's. */
   readonly periodSeconds?: number;
+  /** Where it follows the sampler's period, it is not asked more often than this. */
+  readonly shortestPeriodSeconds?: number;
   /** Its counters can wrap twice unseen if they are read less often than this. */
   readonly longestPeriodSeconds?: number;
   /** How long a poll may take, or a stream stay quiet. */

@@ -31,6 +31,7 @@ const TICKS_PER_FULL_READ = 3;
 /** How long a model waits to see whether a slower reader measures the CPU. */
 const STAND_IN_WAIT_SECONDS = 2;
 const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
+const MARK_WAIT_SECONDS = 0.02;
 const STALLED_SECONDS = 10;
 
 /** Owns time: one timer drives every reader. */
@@ -113,6 +114,17 @@ export class Sampler implements Schedule {
     this.readAll(everything ? 'everything' : 'power');
     this.options.onRead(false);
     this.chooseStandIn();
+  }
+
+  /** Reads the power sensors for a mark, and asks those that answer within moments. Waits only briefly for them. */
+  async readForMark(): Promise<void> {
+    if (this.stopped) return;
+    this.readAll('power');
+    const answers = Promise.all(this.running.map((supervisor) => supervisor.ask()));
+    await new Promise<void>((resolve) => {
+      const cancel = this.clock.after(MARK_WAIT_SECONDS, resolve);
+      void answers.then(() => (cancel(), resolve()));
+    });
   }
 
   /**

@@ -3,6 +3,7 @@ import type { Problem, Reading } from '../readers/reading.js';
 import { Backoff } from '../system/backoff.js';
 import { afterWaiting, NEARLY, type Clock } from '../system/clock.js';
 import { describeError, isDenied } from '../system/errors.js';
+import { isOutOfDescriptors } from '../system/files.js';
 import { LineTooLong } from '../system/lines.js';
 import type { Log } from '../system/log.js';
 import { ReaderHealth } from './health.js';
@@ -35,6 +36,12 @@ const GRACE_SECONDS = 1;
 const SHORTEST_QUIET_SECONDS = 5;
 /** A run this long resets the back-off. */
 const HEALTHY_SECONDS = 10;
+
+const NO_DESCRIPTORS: Problem = {
+  reason: 'io',
+  message: 'this process has no free file descriptor',
+  fix: 'close some files, or raise the limit with "ulimit -n"',
+};
 
 interface Work {
   readonly done: Promise<void>;
@@ -130,7 +137,19 @@ export class Supervisor {
       if (this.streamRate !== undefined && this.streamRate !== this.schedule.rate()) work?.abort.abort();
       this.advance();
       this.askChips(source);
+      if (source.ask && now - this.polledAt >= NEARLY * this.periodOf(source)) void this.ask();
     }
+  }
+
+  /** Asks a source that answers by itself. Resolves when it has, which one that hangs never does. */
+  async ask(): Promise<void> {
+    const { source } = this;
+    if (!source?.ask) return;
+    this.polledAt = this.schedule.clock.now();
+    const emit = (readings: Reading[]): void => {
+      if (this.source === source && readings.length > 0) this.deliver('stream', readings, this.periodOf(source));
+    };
+    await source.ask(emit).catch((error: unknown) => this.source === source && this.failWith(error));
   }
 
   /** The machine slept, which is no fault of the work in flight. */
@@ -189,6 +208,8 @@ export class Supervisor {
     if (signal.aborted) return probe.state === 'present' ? probe.source.close?.() : undefined;
     if (probe.state === 'blocked') return this.fail('blocked', probe);
     if (probe.state === 'absent') {
+      // Without a free descriptor every folder seems empty.
+      if (this.health.state !== 'absent' && isOutOfDescriptors()) return this.fail('failing', NO_DESCRIPTORS);
       if (!this.reader.required && !this.health.hasWorked) return this.health.absent(probe.message);
       return this.fail('failing', { reason: 'unavailable', message: probe.message });
     }
@@ -197,6 +218,7 @@ export class Supervisor {
     this.openedAt = this.schedule.clock.now();
     this.polledAt = -Infinity;
     this.read('everything');
+    void this.ask();
     const { slowChips } = probe.source;
     if (!slowChips || !this.source) return;
     this.chips = new ChipSchedule(slowChips, this.schedule.clock, (chip, readings, period) =>
@@ -206,7 +228,10 @@ export class Supervisor {
   }
 
   private periodOf(source: Source, rate = this.schedule.rate()): number {
-    return Math.min(source.periodSeconds ?? rate, source.longestPeriodSeconds ?? Infinity);
+    return Math.min(
+      source.periodSeconds ?? Math.max(rate, source.shortestPeriodSeconds ?? 0),
+      source.longestPeriodSeconds ?? Infinity,
+    );
   }
 
   private askChips(source: Source): void {
@@ -266,12 +291,16 @@ export class Supervisor {
     const done = Promise.resolve()
       .then(() => (abort.signal.aborted ? undefined : task(abort.signal)))
       .catch((error: unknown) => {
-        const problem = problemOf(error);
-        if (!abort.signal.aborted)
-          this.fail(problem.reason === 'denied' || problem.reason === 'unavailable' ? 'blocked' : 'failing', problem);
+        if (!abort.signal.aborted) this.failWith(error);
       })
       .then(finish);
     this.work = { done, abort, timeoutSeconds, deadline: this.schedule.clock.now() + timeoutSeconds };
+  }
+
+  private failWith(error: unknown): void {
+    const problem = problemOf(error);
+    this.fail(problem.reason === 'denied' || problem.reason === 'unavailable' ? 'blocked' : 'failing', problem);
+    this.schedule.changed();
   }
 
   private fail(state: 'blocked' | 'failing', problem: Problem): void {

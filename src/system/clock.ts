@@ -30,10 +30,11 @@ export function sleep(seconds: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
-/** Waits for the work, but no longer than `seconds`. */
-export async function within(seconds: number, work: Promise<unknown>): Promise<void> {
+/** Waits for the work, but no longer than `seconds`, and not after `stop`. */
+export async function within(seconds: number, work: Promise<unknown>, stop?: AbortSignal): Promise<void> {
   const done = new AbortController();
-  await Promise.race([work, sleep(seconds, done.signal)]).finally(() => done.abort());
+  const limit = sleep(seconds, stop ? AbortSignal.any([done.signal, stop]) : done.signal);
+  await Promise.race([work, limit]).finally(() => done.abort());
 }
 
 const WAIT_STEPS = 8;

@@ -1,4 +1,5 @@
 import { closeSync, constants, fstatSync, openSync, readdirSync, readSync, realpathSync, statfsSync } from 'node:fs';
+import { errorCode } from './errors.js';
 
 /** Non-blocking, so that a pipe or a device in a sensor's place gives an error and not a hang. */
 export const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
@@ -41,6 +42,15 @@ export function listDirectory(path: string): string[] {
     return readdirSync(path).sort();
   } catch {
     return [];
+  }
+}
+
+export function isOutOfDescriptors(): boolean {
+  try {
+    closeSync(openSync(process.execPath, 'r'));
+    return false;
+  } catch (error) {
+    return errorCode(error) === 'EMFILE' || errorCode(error) === 'ENFILE';
   }
 }
 

@@ -28,10 +28,23 @@ export function threadsForSensors(): number {
   return Math.max(1, threads - RESERVED_THREADS);
 }
 
-const hasReadInFlight = (): boolean => process.getActiveResourcesInfo().some((name) => name.startsWith('FSReq'));
+let nativeCalls = 0;
+
+/** Runs a native function in the pool. Node does not list such a call, so it is counted here for the exit. */
+export function callInPool<Result>(
+  start: (done: (error: Error | null, result: Result) => void) => void,
+): Promise<Result> {
+  nativeCalls++;
+  return new Promise<Result>((resolve, reject) =>
+    start((error, result) => (error ? reject(error) : resolve(result))),
+  ).finally(() => nativeCalls--);
+}
+
+const hasReadInFlight = (): boolean =>
+  nativeCalls > 0 || process.getActiveResourcesInfo().some((name) => name.startsWith('FSReq'));
 
 /**
- * `process.exit` joins the pool's threads, and so never returns while one is stuck; test/daemon/faults.test.ts shows
+ * `process.exit` joins the pool's threads, and so never returns while one is stuck; test/daemon/stuck.test.ts shows
  * that. Node has no `_exit`, but V8 calls it with status 0 when told to exit on flags that contradict each other.
  */
 async function exitWithoutJoining(status: number): Promise<void> {

@@ -3,10 +3,14 @@ import { existsSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join, resolve } from 'node:path';
 import { test } from 'vitest';
+import { hasCommit } from '../../scripts/released.mjs';
 import { findProgram } from '../../src/platform/index.js';
 import { readText, ROOT } from './files.js';
 
 export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');
+
+/** `.ci/run` installs the programs of conda-forge in this folder. */
+export const CONDA_PYTHON = process.env.CONDA_TOOLS ? join(process.env.CONDA_TOOLS, 'bin/python') : 'python3';
 
 const inNamespace = (...command) =>
   process.platform === 'linux' && spawnSync('unshare', ['-m', ...command]).status === 0;
@@ -24,6 +28,9 @@ const ABILITIES = {
   linux: () => process.platform === 'linux',
   // Node that only pretends to be another system's has no prebuilt package of that system, and another user's id.
   libsql: () => loads('libsql'),
+  koffi: () => loads('koffi'),
+  release: () => hasCommit(),
+  pynvml: () => spawnSync(CONDA_PYTHON, ['-c', 'import pynvml']).status === 0,
   'own-uid': () => statSync(`${ROOT}/dist`).uid === process.getuid?.(),
   root: () => process.getuid?.() === 0,
   namespaces: () => inNamespace('true'),

@@ -1,5 +1,6 @@
 import type * as Koffi from 'koffi';
 import { loadNative } from '../../system/native-package.js';
+import { callInPool } from '../../system/thread-pool.js';
 
 /** An address, which only the system's own functions look into. Null is `NULL`. */
 export type Pointer = (bigint & { readonly isPointer: true }) | null;
@@ -24,10 +25,7 @@ export function openLibrary(name: keyof typeof PATHS): Library {
     call: (prototype) => library.func(prototype) as never,
     callLater(prototype) {
       const call = library.func(prototype);
-      return (...args) =>
-        new Promise((done, fail) => {
-          call.async(...args, (error: Error | null, result: never) => (error ? fail(error) : done(result)));
-        });
+      return (...args) => callInPool((done) => call.async(...args, done));
     },
   };
 }

@@ -49,7 +49,7 @@ export const create: CreateReader<PlugSettings> = ({ settings }) => {
         `end it with /NAME${given ? '' : `, one of: ${names.slice(0, 20).join(', ')}`}`,
       );
     return present({
-      periodSeconds: plugPeriod(settings),
+      ...plugPeriod(settings),
       poll: async (signal) =>
         upsReadings(
           `${name}@${url.hostname}`,

@@ -72,7 +72,8 @@ export function sensorOf(row: GpuRow, maxWatts?: number): Sensor {
   };
 }
 
-export function readingsOf(row: GpuRow): Reading[] {
+/** From Ampere on, `power.draw` is a mean over a second. Readings that come faster take the instant figure instead. */
+export function readingsOf(row: GpuRow, isFast = false): Reading[] {
   const device = deviceOf(row);
   // MIG instances share their board's power, which has its own row.
   if (row.get('uuid')?.startsWith('MIG-')) return [];
@@ -95,11 +96,13 @@ export function readingsOf(row: GpuRow): Reading[] {
     : /Laptop|Max-Q|Mobile/.test(name ?? '')
       ? LAPTOP_MAX_WATTS
       : UNKNOWN_LIMIT_MAX_WATTS;
+  const instant = isFast ? value('power.draw.instant') : undefined;
+  const isMean = instant === undefined && value('power.draw.average') !== undefined;
   const labels = { reader: 'nvidia-smi', device };
   return [
     ...powerOrSilence(
-      sensorOf(row, maxWatts),
-      value('power.draw') ?? value('power.draw.average') ?? value('power.draw.instant'),
+      { ...sensorOf(row, maxWatts), ...(isMean && { averageSeconds: 1 }) },
+      instant ?? value('power.draw') ?? value('power.draw.average') ?? value('power.draw.instant'),
       {
         limitWatts: limit && Math.max(limit, value('power.max_limit') ?? 0),
         isBusy: value('utilization.gpu') ? true : undefined,

@@ -2,9 +2,9 @@ import { basename } from 'node:path';
 import { platform } from '../../platform/index.js';
 import { describeExit, runProgram, streamProgram, type Exit } from '../../system/child.js';
 import { monotonicSeconds } from '../../system/clock.js';
-import { listDirectory, readAttribute, watchListing } from '../../system/files.js';
+import { watchListing } from '../../system/files.js';
 import { LineSplitter } from '../../system/lines.js';
-import { devicesOfDriver, isAsleep, normalisePciAddress } from '../pci.js';
+import { devicesOfDriver, isAsleep, maySleep, normalisePciAddress } from '../pci.js';
 import { locate, programMissing } from '../program.js';
 import { present, ReadError, type CreateReader, type Source } from '../reader.js';
 import { fault, type Reading, type Sensor } from '../reading.js';
@@ -50,9 +50,9 @@ function exitError(exit: Exit, stdout: string): ReadError {
   );
 }
 
-function readLine(parser: GpuCsvParser, line: string): Reading[] {
+function readLine(parser: GpuCsvParser, line: string, isFast: boolean): Reading[] {
   const row = parser.parse(line);
-  if (row) return readingsOf(row);
+  if (row) return readingsOf(row, isFast);
   if (!/Unable to determine the device handle|GPU is lost/.test(line)) return [];
   return [fault(line.trim().slice(0, 200), 'unavailable', line.trim().slice(0, 200), FIXES[15])];
 }
@@ -67,7 +67,7 @@ function loopSource(program: string, fields: string[], changed: () => boolean): 
       let message = '';
       const onOutput = (chunk: string): void => {
         for (const line of lines.push(chunk)) {
-          const readings = readLine(parser, line);
+          const readings = readLine(parser, line, periodSeconds < 1);
           if (readings.length > 0) emit(readings);
           else if (line.trim() && !isHeader(line)) message = line;
         }
@@ -111,7 +111,7 @@ function pollSource(
       const parser = new GpuCsvParser(fields);
       let rows = 0;
       for (const line of output.stdout.split('\n')) {
-        readings.push(...readLine(parser, line));
+        readings.push(...readLine(parser, line, intervalSeconds < 1));
         const row = parser.parse(line);
         if (!row) continue;
         rows++;
@@ -123,17 +123,6 @@ function pollSource(
       return readings;
     },
   };
-}
-
-/** True for a GPU that the kernel may power down: it has slept before, or it sits in a machine with a battery. */
-function maySleep(device: string, sysfs: string): boolean {
-  if (isAsleep(device)) return true;
-  if (readAttribute(`${device}/power/control`) !== 'auto') return false;
-  const supplies = `${sysfs}/class/power_supply`;
-  return (
-    Number(readAttribute(`${device}/power/runtime_suspended_time`)) > 0 ||
-    listDirectory(supplies).some((name) => name.startsWith('BAT'))
-  );
 }
 
 export const create: CreateReader<NvidiaSmiSettings> =

@@ -55,7 +55,7 @@ export const create: CreateReader<PlugSettings> = ({ settings }) => {
   return async (probeSignal) => {
     const family = await client.detect(probeSignal);
     return present({
-      periodSeconds: plugPeriod(settings),
+      ...plugPeriod(settings),
       async poll(signal) {
         const channels = channelsIn(family, await client.status(family, signal));
         if (channels.length === 0)

@@ -27,5 +27,8 @@ export const PLUG_SETTINGS = {
 };
 export type PlugSettings = SettingsWith<typeof PLUG_SETTINGS>;
 
-export const plugPeriod = (settings: PlugSettings): number =>
-  settings['plug.interval'] ?? Math.max(1, settings.interval);
+/** Without a period of its own, a plug is read faster for a viewer too. */
+export const plugPeriod = (settings: PlugSettings) => ({
+  periodSeconds: settings['plug.interval'],
+  shortestPeriodSeconds: 1,
+});

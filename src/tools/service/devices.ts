@@ -40,7 +40,9 @@ export function devicesFor(settings: Settings, allowIpmi: boolean, allowed: read
     (word) => word.match(/\/dev\/(tty\w+|serial\d|serial\/[\w./:-]+)/g) ?? [],
   );
   return [
-    ...Object.entries(BY_READER).flatMap(([reader, need]) => (runs(reader) && locate(need.tool, settings) ? need : [])),
+    ...Object.entries(BY_READER).flatMap(([reader, need]) =>
+      (runs(reader) || (reader === 'nvidia-smi' && runs('nvml'))) && locate(need.tool, settings) ? need : [],
+    ),
     ...(allowIpmi ? [IPMI] : []),
     ...[...named, ...allowed].flatMap(needsOfPath),
   ];
