@@ -1,19 +1,42 @@
 import type { Settings } from '../config/schema.js';
-import { remoteReader, type RemoteOptions } from './exporter-client.js';
 import { localEnergyFeed, type EnergyFeed } from '../monitor/energy-feed.js';
-import { PolledEnergy } from './polled-energy.js';
 import { reportOf, type Report } from '../monitor/json.js';
 import { UsageError } from '../system/errors.js';
+import { ExporterClient, type RemoteOptions } from './exporter-client.js';
+import { PolledEnergy } from './polled-energy.js';
 import { firstReading, openSession, type Session } from './session.js';
 
-/** Readings on demand, from the local readers or from a running exporter. */
-export interface Feed {
-  readonly isRemote: boolean;
+/** What a measurement needs: marks, and readings for its power curve. */
+export interface Meters {
   readonly energy: EnergyFeed;
   read(this: void): Promise<Report>;
-  close(): Promise<void>;
 }
 
+/** Readings on demand, from the local readers or from a running exporter. */
+export type Feed = (
+  | { readonly exporter: ExporterClient; readonly session?: undefined }
+  | { readonly exporter?: undefined; readonly session: Session }
+) & {
+  read(this: void): Promise<Report>;
+  meters(): Promise<Meters>;
+  close(): Promise<void>;
+};
+
+function remoteFeed(exporter: ExporterClient): Feed {
+  return {
+    exporter,
+    read: exporter.reading,
+    async meters() {
+      const energy = await exporter.energyFeed();
+      if (energy) return { energy, read: exporter.reading };
+      const polled = new PolledEnergy(exporter.reading);
+      return { energy: polled, read: polled.read };
+    },
+    close: () => Promise.resolve(),
+  };
+}
+
+/** `beside` opens what is to run as long as the local readers do. */
 export async function openFeed(
   settings: Settings,
   options: Partial<RemoteOptions>,
@@ -21,22 +44,21 @@ export async function openFeed(
   beside?: (session: Session) => Promise<{ close(): Promise<void> }>,
 ): Promise<Feed> {
   const { from } = options;
-  if (from !== undefined) {
-    const energy = new PolledEnergy(remoteReader({ ...options, from }));
-    return { isRemote: true, energy, read: energy.read, close: () => Promise.resolve() };
-  }
+  if (from !== undefined) return remoteFeed(new ExporterClient({ ...options, from }));
   if (options.fromTokenFile ?? options.fromUser ?? options.fromPasswordFile ?? options.fromCaFile)
     throw new UsageError('credentials for an exporter need --from URL as well');
   const session = await openSession(settings);
+  const { monitor, hostname } = session;
   const extra = await beside?.(session);
   await firstReading(session, stop);
+  const read = (): Promise<Report> => {
+    monitor.sampler.refresh(0, false);
+    return Promise.resolve(reportOf(monitor.snapshot(), hostname));
+  };
   return {
-    isRemote: false,
-    energy: localEnergyFeed(session.monitor),
-    read() {
-      session.monitor.sampler.refresh(0, false);
-      return Promise.resolve(reportOf(session.monitor.snapshot(), session.hostname));
-    },
+    session,
+    read,
+    meters: () => Promise.resolve({ energy: localEnergyFeed(monitor), read }),
     close: async () => void (await Promise.all([extra?.close(), session.close()])),
   };
 }

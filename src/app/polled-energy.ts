@@ -11,7 +11,7 @@ import { getOrCreate } from '../system/values.js';
 /** The report does not say what kind of sensor is behind a counter, so the less exact kind is assumed. */
 const TIMING: Timing = { isCounter: false, averageSeconds: 0, refreshSeconds: 0, lagSeconds: 0, isEstimated: false };
 
-/** Follows the counters in an exporter's readings, and makes spans of what they gain. */
+/** For an exporter of a release without `/energy`: follows its counters, and makes spans of what they gain. */
 export class PolledEnergy implements EnergyFeed<LocalMark> {
   private readonly counters = new Map<Component, Timeline & { until: number }>();
   private readonly kept = new KeptMarks();

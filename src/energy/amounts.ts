@@ -62,7 +62,9 @@ export interface HostTotal extends Amount {
   readonly missing: readonly Missing[];
   /** The period of the slowest sensor in the total. */
   readonly periodSeconds: number;
-  /** The whole-machine meter's readings are of this long ago. */
+  /** The period of the whole-machine meter. */
+  readonly meterSeconds: number;
+  /** Its readings are of this long ago. */
   readonly delaySeconds: number;
   /** They are means over this long, and may trail the load by up to `lagSeconds` more. */
   readonly averageSeconds: number;

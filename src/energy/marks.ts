@@ -4,7 +4,7 @@ import type { HostTotal } from './amounts.js';
 import { frontierOf } from './select.js';
 import { isResting, sourcesOfHardware, sourcesOfMachine } from './sources.js';
 import type { EnergyState, Timeline } from './state.js';
-import { HISTORY, overlap, secondsOf, within, type Interval, type Span } from './span.js';
+import { HISTORY, secondsOf, wattsOf, within, type Interval, type Span } from './span.js';
 
 /** The energy between any two moments, and how far it may be off because of when the sensors were read. */
 
@@ -39,8 +39,8 @@ export interface EnergyUse {
   readonly sampling: Readonly<Record<string, { readonly uncertaintyJoules: number; readonly resolution: number }>>;
   readonly estimated: boolean;
   readonly complete: boolean;
-  /** False while a working sensor has not yet reported on the end, so that its last seconds are extrapolated. */
-  readonly isFinal: boolean;
+  /** The components whose working sensors have not yet reported on the end. Their last seconds are extrapolated. */
+  readonly awaited: readonly string[];
 }
 
 /** A timeline, with what is needed to look beyond its end. */
@@ -58,6 +58,7 @@ export interface OpenTimeline {
 const SAME_MOMENT_SECONDS = 0.002;
 /** Work that a sensor did not see is taken to draw up to four times what the sensor showed. */
 const HIDDEN_FACTOR = 3;
+const NEIGHBOUR_SECONDS = 0.05;
 const NO_EDGE = { error: 0, resolution: 0, blindSeconds: 0, hiddenWatts: 0 };
 
 export function timelinesOf(state: EnergyState, host: HostTotal, now: number): OpenTimeline[] {
@@ -116,6 +117,24 @@ function edgeOf({ readings, frontier, watts = 0 }: OpenTimeline, time: number): 
   };
 }
 
+/**
+ * How much of a span's energy came before a moment inside it. Work tends to start or end at a mark, so on a counter
+ * each side is taken to go on at the power of the neighbouring span. Under a steady load that is the share by time.
+ */
+function shareBefore(history: readonly Span[], span: Span, time: number): number {
+  const seconds = secondsOf(span);
+  const wattsNear = (from: number, to: number): number => {
+    const spans = span.timing.isCounter ? within(history, from, to) : [];
+    const watts = sum(spans.map(({ joules }) => joules)) / sum(spans.map(secondsOf));
+    // A little of the span's own power keeps the share from 0 and 1.
+    return (spans.length > 0 ? watts : wattsOf(span)) + 0.05 * wattsOf(span);
+  };
+  const reach = Math.min(seconds, NEIGHBOUR_SECONDS);
+  const before = (time - span.from) * wattsNear(span.from - reach, span.from);
+  const after = (span.to - time) * wattsNear(span.to, span.to + reach);
+  return before + after > 0 ? before / (before + after) : 0;
+}
+
 function tallyOf(timelines: readonly OpenTimeline[], time: number): Tally {
   const tally = { joules: 0, variance: 0, ...NO_EDGE };
   for (const each of timelines) {
@@ -124,7 +143,7 @@ function tallyOf(timelines: readonly OpenTimeline[], time: number): Tally {
     tally.joules += timeline.joules + watts * Math.max(0, time - frontier);
     tally.variance += timeline.variance;
     for (const span of within(timeline.history, time)) {
-      const later = overlap(span, { from: time, to: Infinity });
+      const later = span.from < time ? 1 - shareBefore(timeline.history, span, time) : 1;
       tally.joules -= later * span.joules;
       tally.variance -= later * span.variance;
     }
@@ -173,6 +192,13 @@ function uncertaintyOf(start: Tally, end: Tally, seconds: number): number {
   return Math.min(Math.max(most, inside), Math.hypot(start.error, end.error, inside));
 }
 
+/** A counter that moves in coarse steps is awaited for one span more, which `shareBefore` needs. */
+function isAwaited({ readings, frontier, watts }: OpenTimeline, time: number): boolean {
+  const last = readings.at(-1);
+  const needsNext = last?.timing.isCounter && last.timing.refreshSeconds > NEIGHBOUR_SECONDS && last.to === frontier;
+  return watts !== undefined && (needsNext ? last.from : frontier) < time - SAME_MOMENT_SECONDS;
+}
+
 export function useBetween(
   from: Mark,
   to: Mark,
@@ -199,6 +225,6 @@ export function useBetween(
     sampling,
     estimated: start.isEstimated || end.isEstimated || touches(estimated),
     complete: start.isComplete && end.isComplete && !touches(gaps),
-    isFinal: timelines.every(({ frontier, watts }) => watts === undefined || frontier >= to.at - SAME_MOMENT_SECONDS),
+    awaited: [...new Set(timelines.filter((each) => isAwaited(each, to.at)).map(({ component }) => component))],
   };
 }

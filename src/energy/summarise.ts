@@ -81,6 +81,7 @@ export function summarise(
     complete: missing.length === 0 && watts.size > 0,
     missing,
     periodSeconds: Math.max(0, ...inTotal.map((sensor) => sensor.state.periodSeconds)),
+    meterSeconds: meter?.sensors[0].state.periodSeconds ?? 0,
     delaySeconds: meter?.role.delaySeconds ?? 0,
     averageSeconds: meter?.sensors[0].sensor.averageSeconds ?? 0,
     lagSeconds: meter ? lagOf(meter.sensors[0].sensor, meter.role).longest : 0,

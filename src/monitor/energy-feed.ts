@@ -36,13 +36,18 @@ export class KeptMarks {
   }
 }
 
-export function localEnergyFeed(monitor: Monitor): EnergyFeed<LocalMark> {
+/** `mark` also takes a moment that has just passed. */
+export function localEnergyFeed(
+  monitor: Monitor,
+): Required<EnergyFeed<LocalMark>> & { mark(at?: number): Promise<LocalMark> } {
   const kept = new KeptMarks();
   monitor.subscribe(1, ({ at }) => kept.refineIfDue(at, (mark) => monitor.refine(mark)));
   return {
-    mark() {
-      monitor.sampler.refresh(0, false);
-      return Promise.resolve({ mark: monitor.mark() });
+    async mark(at?: number) {
+      const reading = monitor.sampler.readForMark();
+      const time = at ?? monitor.sampler.clock.now();
+      await reading;
+      return { mark: monitor.mark(time) };
     },
     between: (start, end) => Promise.resolve(monitor.useBetween(start.mark, end.mark)),
     keep: kept.keep,

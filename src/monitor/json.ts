@@ -42,6 +42,7 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       ...modelsOf(host),
       period_seconds: host.periodSeconds,
       delay_seconds: host.delaySeconds,
+      average_seconds: host.averageSeconds,
       idle_baseline_watts: snapshot.idle?.watts ?? null,
       idle_baseline_source: snapshot.idle?.source ?? null,
     },

@@ -115,7 +115,7 @@ test('hardware that no reader sees makes the total incomplete, unless it sleeps 
 });
 
 test("while members of a sum rest, leave and join, the host's energy is the integral of its power", async () => {
-  for (const seed of [1, 2, 3]) {
+  for (const seed of [1, 2, 3].slice(0, Math.ceil(Number(process.env.RUNS ?? 200) / 70))) {
     const random = seededRandom(seed);
     const names = ['a', 'b', 'c'];
     const state = { a: 30 };

@@ -27,7 +27,7 @@ async function measured(random, seconds, sensorsOf) {
     monitor.mark()
   );
   const marks = [await mark(start), await mark(start + seconds)];
-  for (let wait = 0; wait < 60 && !monitor.useBetween(...marks).isFinal; wait++) await clock.advance(0.05);
+  for (let wait = 0; wait < 60 && monitor.useBetween(...marks).awaited.length > 0; wait++) await clock.advance(0.05);
   return { ...monitor.useBetween(...marks), truth: truth.between(start, start + seconds) };
 }
 
@@ -105,7 +105,7 @@ test('a GPU that wakes late is not extended back to the start', async () => {
     2,
     13,
   );
-  expect(use).toMatchObject({ components: { cpu: near(220), gpu: near(295) }, complete: true, isFinal: true });
+  expect(use).toMatchObject({ components: { cpu: near(220), gpu: near(295) }, complete: true, awaited: [] });
 });
 
 test('an outage inside the work makes it incomplete, unless a counter or a meter covers it', async () => {
@@ -146,7 +146,7 @@ test('a mark works long after its spans are gone', async () => {
 test("a meter's declared window is the resolution, however often it is asked", async () => {
   const probesOf = (clock) => ({ hwmon: gaugeOf(clock, BMC, steps(200), { average: 6, declares: true }) });
   const use = await between(probesOf, 2, 4, 0);
-  expect(use).toMatchObject({ joules: near(400), sampling: { other: { resolution: 6 } }, isFinal: false });
+  expect(use).toMatchObject({ joules: near(400), sampling: { other: { resolution: 6 } }, awaited: ['other'] });
   expect(use.uncertaintyJoules).toBeGreaterThan(400);
 });
 
@@ -191,9 +191,9 @@ test('a sleeping GPU is waited for, since it may have woken before the end', asy
     rapl: counterOf(clock, CPU, steps(20)),
     hwmon: gaugeOf(clock, GPU, steps(200), { asleep: [0, 28.6] }),
   });
-  expect(await between(probesOf, 2, 30, 0, {})).toMatchObject({ isFinal: false });
+  expect(await between(probesOf, 2, 30, 0, {})).toMatchObject({ awaited: ['gpu'] });
   const use = await between(probesOf, 2, 30, 7, {});
-  expect([use.isFinal, Math.abs(use.joules - 840) <= use.uncertaintyJoules]).toEqual([true, true]);
+  expect([use.awaited.length === 0, Math.abs(use.joules - 840) <= use.uncertaintyJoules]).toEqual([true, true]);
 });
 
 test("a battery on mains does not hide a plug's outage, nor a sleep the outage before it", async () => {

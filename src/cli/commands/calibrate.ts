@@ -69,7 +69,7 @@ async function measureLoad(settings: Settings, options: Options): Promise<Materi
       );
     if (coverage === 'components' && report.cpu_power === null)
       throw new Failure('nothing here measures the CPU or the whole machine; see "powerexp doctor"');
-    const recorder = new Recorder(feed, settings.interval, report);
+    const recorder = new Recorder(await feed.meters(), settings.interval, report);
     return {
       basis,
       withoutDram: false,

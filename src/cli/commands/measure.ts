@@ -98,7 +98,11 @@ async function measure(command: CommandLine, options: Options, settings: Setting
     perf = options.perf ? await perfIfWorking(settings) : undefined;
     const { idle_baseline_watts: known, idle_baseline_source: source, model } = report.host;
     const isThisMachine = (report.hostname ?? hostname()) === hostname();
-    const recorder = new Recorder(feed, feed.isRemote ? REMOTE_PERIOD_SECONDS : settings.interval, report);
+    const recorder = new Recorder(
+      await feed.meters(),
+      feed.exporter ? REMOTE_PERIOD_SECONDS : settings.interval,
+      report,
+    );
     const hasGpu = isThisMachine && report.components.some(({ component }) => component === 'gpu');
     const plan = {
       trials,

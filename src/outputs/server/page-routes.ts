@@ -1,6 +1,8 @@
 import type { FastifyInstance } from 'fastify';
 import type { History } from '../../monitor/history.js';
+import type { Monitor } from '../../monitor/monitor.js';
 import type { HistoryRecorder } from '../../store/recorder.js';
+import type { EnergyAnswers } from './energy-route.js';
 import type { ReportAnswers } from './report-route.js';
 
 const POLICY =
@@ -12,12 +14,13 @@ const ASSETS = [
   ['/icon.svg', 'icon', 'image/svg+xml'],
 ] as const;
 
-/** The live page and what it loads. Its files stay on disk until somebody asks for one. */
+/** The live page, and the routes that answer with JSON. Files and code stay on disk until somebody asks for them. */
 export function addPageRoutes(
   app: FastifyInstance,
   history: History,
   data: () => string,
   store: HistoryRecorder | undefined,
+  monitor: Monitor,
 ): void {
   for (const [path, name, type] of ASSETS) {
     app.get(path, async (_, reply) => {
@@ -46,6 +49,15 @@ export function addPageRoutes(
     answer ??= import('./report-route.js').then(({ reportAnswers }) => reportAnswers(store));
     const { status, body } = (await answer)(query);
     return reply.code(status).headers(json).send(body);
+  });
+  let energy: Promise<EnergyAnswers> | undefined;
+  app.get<{ Querystring: Record<string, unknown> }>('/energy', async ({ query }, reply) => {
+    energy ??= import('./energy-route.js').then(({ energyAnswers }) => energyAnswers(monitor));
+    const { status, body } = await (await energy)(query);
+    return reply
+      .code(status)
+      .headers(json)
+      .send(`${JSON.stringify(body)}\n`);
   });
   app.get('/ws', (_, reply) => reply.code(426).header('upgrade', 'websocket').send('This is a WebSocket.\n'));
 }

@@ -157,7 +157,7 @@ export async function startServer({
     monitor,
     new Exposition(hostname, { withCompat: settings.compat.includes('power_usage'), withProcess: true }),
   );
-  addPageRoutes(app, history, data, store);
+  addPageRoutes(app, history, data, store, monitor);
 
   let stream: Promise<LiveStream> | undefined;
   const upgrade = async (request: IncomingMessage, socket: Duplex, head: Buffer): Promise<void> => {

@@ -33,17 +33,23 @@ export const isTooShort = (use: EnergyUse): boolean => use.seconds < enoughSecon
 export async function finalUse(
   energy: EnergyFeed,
   [start, end]: readonly [unknown, unknown],
-  { period_seconds: period, delay_seconds: delay = 0 }: Partial<Report['host']> & { period_seconds: number },
+  {
+    period_seconds: period,
+    delay_seconds: delay = 0,
+    average_seconds: average = 0,
+  }: Partial<Report['host']> & { period_seconds: number },
   pauseSeconds: number,
 ): Promise<EnergyUse> {
   let use = await energy.between(start, end);
   // A meter's long average is worth waiting for only after work that is long enough for it.
-  const deadline = monotonicSeconds() + delay + 2 * period + 1 + (isTooShort(use) ? 0 : resolutionOf(use));
-  while (!use.isFinal && monotonicSeconds() < deadline) {
+  const deadline = monotonicSeconds() + delay + 2 * period + 1 + (isTooShort(use) ? 0 : average);
+  while (use.awaited.length > 0 && monotonicSeconds() < deadline) {
     await sleep(pauseSeconds);
     use = await energy.between(start, end);
   }
-  return use.isFinal || isTooShort(use) ? use : { ...use, complete: false };
+  // A meter with a long average is working, though it was not waited for. Any other has said nothing about the end.
+  const isAveraging = isTooShort(use) && average > 0;
+  return use.awaited.length === 0 || isAveraging ? use : { ...use, complete: false };
 }
 
 /** Measures pieces of work, and keeps the power curve of each. */
