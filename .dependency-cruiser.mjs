@@ -52,8 +52,8 @@ export default {
     {
       name: 'nothing-unreachable',
       severity: 'error',
-      from: { path: '^src/(cli|outputs/web|library)/main\\.ts$' },
-      to: { path: '^src/', pathNot: '\\.d\\.ts$|/main\\.ts$', reachable: false },
+      from: { path: '^src/(cli|outputs/web|library)/(main|sampling-thread)\\.ts$' },
+      to: { path: '^src/', pathNot: '\\.d\\.ts$|/(main|sampling-thread)\\.ts$', reachable: false },
     },
   ],
   options: { includeOnly: '^src/', tsPreCompilationDeps: true },

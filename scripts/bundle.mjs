@@ -66,7 +66,10 @@ export async function bundle({ selfContained }) {
   const constants = { VERSION: version, COMMIT: commit(), SELF_CONTAINED: selfContained, WEB_ASSETS: web.assets };
   const { output } = await build({
     cwd: root,
-    input: { powerexp: 'src/cli/main.ts', ...(!selfContained && { index: 'src/library/main.ts' }) },
+    input: {
+      powerexp: 'src/cli/main.ts',
+      ...(!selfContained && { index: 'src/library/main.ts', 'sampling-thread': 'src/library/sampling-thread.ts' }),
+    },
     platform: 'node',
     write: false,
     external: NEVER_LOADED,

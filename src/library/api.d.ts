@@ -9,7 +9,7 @@ export interface Options {
 export interface Measurement<Value> {
   /** What the function returned. */
   readonly value: Value;
-  /** The whole machine's, while the function ran. */
+  /** The whole machine's, while the function ran. It is NaN if no sensor gave any figure. */
   readonly energyJoules: number;
   /** How far the energy may be off because of when the sensors were read. A sensor's own error is not in it. */
   readonly uncertaintyJoules: number;
@@ -35,7 +35,10 @@ export interface Monitor {
   close(): Promise<void>;
 }
 
-/** Runs the function, awaiting what it returns. Rejects with its error, or where nothing gives power. */
+/**
+ * Runs the function, awaiting what it returns. The sensors are read in another thread, so the function may block.
+ * Rejects with the function's error, or where nothing gives power.
+ */
 export function measure<Value>(work: () => Value | PromiseLike<Value>, options?: Options): Promise<Measurement<Value>>;
 
 /** Resolves once the first reading is in. */

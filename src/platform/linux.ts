@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { isExecutable, runProgram, type CommandLine } from '../system/child.js';
 import { monotonicSeconds } from '../system/clock.js';
 import { HeldFile, listDirectory, readAttribute } from '../system/files.js';
+import { getOrCreate } from '../system/values.js';
 import type { Platform } from './platform.js';
 import { isRoot, unixProgramFolders } from './portable.js';
 import { parseCpuinfo, procfsCpuTimes } from './procfs/cpu.js';
@@ -26,9 +27,12 @@ async function boundToParent(command: CommandLine): Promise<CommandLine> {
   return (await deathSignalWorks) ? [...prefix, ...command] : command;
 }
 
+/** Every monitor of a process shares one descriptor, so that none is left open when a monitor closes. */
+const uptimeFiles = new Map<string, HeldFile>();
+
 /** The uptime counts sleep and the monotonic clock does not. */
 function uptimeDetector(procfs: string): () => boolean {
-  const uptime = new HeldFile(`${procfs}/uptime`);
+  const uptime = getOrCreate(uptimeFiles, procfs, () => new HeldFile(`${procfs}/uptime`));
   return sleepCheck(() => parseFloat(uptime.tryRead(32) ?? ''), monotonicSeconds);
 }
 

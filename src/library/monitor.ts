@@ -1,44 +1,13 @@
 import { openOutputs } from '../app/outputs.js';
-import { firstReading, openSession, settingsWith, type Session } from '../app/session.js';
-import { givenIn } from '../config/load.js';
-import { localEnergyFeed } from '../monitor/energy-feed.js';
-import { finalUse, isTooShort } from '../tools/measure/recorder.js';
-import { staleMeterIn, withoutMeter } from '../tools/measure/stale.js';
+import { firstReading } from '../app/session.js';
 import { collect } from '../outputs/metrics/collect.js';
 import { liveMetrics } from '../outputs/metrics/instruments.js';
-import { reportOf } from '../monitor/json.js';
-import { explainNoReading } from '../monitor/wording.js';
 import { Failure } from '../system/errors.js';
 import type * as Api from './api.js';
-
-function open(options: Api.Options, interval: string): Promise<Session> {
-  const settings = settingsWith(givenIn(options, 'options'), { interval, 'log-level': 'silent' });
-  return openSession(settings, { prompts: false });
-}
-
-export async function measure<Value>(
-  work: () => Value | PromiseLike<Value>,
-  options: Api.Options = {},
-): Promise<Api.Measurement<Value>> {
-  const session = await open(options, '100ms');
-  try {
-    const first = reportOf(await firstReading(session), undefined);
-    if (first.host.power_watts === null) throw new Failure(explainNoReading(first));
-    const energy = localEnergyFeed(session.monitor);
-    const start = await energy.mark();
-    energy.keep?.(start);
-    const value = await work();
-    const whole = await finalUse(energy, [start, await energy.mark()], first.host, 0.02);
-    const use = withoutMeter(whole, staleMeterIn(first.host.basis, whole.seconds));
-    const { joules: energyJoules, uncertaintyJoules, seconds: durationSeconds, estimated, complete } = use;
-    return { value, energyJoules, uncertaintyJoules, durationSeconds, estimated, complete, tooShort: isTooShort(use) };
-  } finally {
-    await session.close();
-  }
-}
+import { openWith } from './session.js';
 
 export async function createMonitor(options: Api.Options = {}): Promise<Api.Monitor> {
-  const session = await open(options, '5s');
+  const session = await openWith(options, '5s');
   const { monitor, settings, hostname } = session;
   const outputs = await openOutputs(session).catch(async (error: unknown) => {
     await session.close();
