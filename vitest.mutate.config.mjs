@@ -10,7 +10,10 @@ export default defineConfig({
       'test/workloads/{counters,sharing}.test.ts',
       'test/store/{history,recording}.test.ts',
     ],
-    env: { RUNS: '20' },
+    // These few would take more time than all the others together.
+    testNamePattern: /^(?!a server with two sockets|whatever|memory stays bounded|.*the truth lies within|rolling up)/,
+    env: { RUNS: '10' },
+    isolate: false,
     setupFiles: 'test/support/seed.ts',
     testTimeout: 30_000,
   },

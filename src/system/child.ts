@@ -17,6 +17,14 @@ export interface Exit {
   readonly stderr: string;
 }
 
+const exitListeners = new Set<() => void>();
+
+/** Calls back whenever a program that powerexp runs for itself has ended, until the returned function is called. */
+export function onProgramExit(listener: () => void): () => void {
+  exitListeners.add(listener);
+  return () => void exitListeners.delete(listener);
+}
+
 export function isExecutable(path: string): boolean {
   try {
     if (!existsSync(path)) return false;
@@ -70,6 +78,7 @@ export function streamProgram(
       }
     });
     child.on('exit', () => {
+      for (const listener of exitListeners) listener();
       clearTimeout(timer);
       // A grandchild may hold the pipes open for ever.
       timer = setTimeout(() => [child.stdout, child.stderr].forEach((pipe) => pipe.destroy()), DRAIN_AFTER_EXIT_MS);

@@ -59,6 +59,15 @@ export class Foreground {
     }).finally(() => (this.child = undefined));
   }
 
+  /** Whether the system has not yet handed over the command's exit, and with it the command's CPU time. */
+  get isRunning(): boolean {
+    try {
+      return this.child?.pid !== undefined && process.kill(this.child.pid, 0);
+    } catch (error) {
+      return errorCode(error) === 'EPERM';
+    }
+  }
+
   /** Whether there was a command to end. */
   end(): boolean {
     return this.child?.kill('SIGTERM') ?? false;

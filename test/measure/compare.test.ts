@@ -5,9 +5,9 @@ import { powerexp } from '../support/powerexp.js';
 
 const STORED = fixture('result-v1.json');
 
-function resultWith(joules, more = {}) {
+function resultWith(joules, more = {}, ofRun = {}) {
   const stored = JSON.parse(readText(STORED));
-  const runs = joules.map((energy_joules) => ({ ...stored.runs[1], energy_joules }));
+  const runs = joules.map((energy_joules) => ({ ...stored.runs[1], energy_joules, ...ofRun }));
   return saved(JSON.stringify({ ...stored, runs, ...more }));
 }
 
@@ -29,6 +29,22 @@ test.for([
   expect(await compare('--fail-on-regression', ...more, resultWith([100, 101, 99]), resultWith(joules))).toMatchObject({
     status,
   });
+});
+
+test.for([
+  ['a rise beyond it', [150, 151, 149], { uncertainty_joules: 10 }, [], 3],
+  ['a rise inside it', [110, 111, 109], { uncertainty_joules: 10 }, [], 4],
+  [
+    'short runs whose whole range is below the threshold',
+    [101, 102, 100],
+    { uncertainty_joules: 10, too_short: true },
+    ['--threshold', 20],
+    0,
+  ],
+  ['short runs that could hide a rise', [100, 101, 99], { uncertainty_joules: 10, too_short: true }, [], 4],
+])('the uncertainty decides %s', async ([, joules, ofRun, more, status]) => {
+  const files = [[100, 101, 99], joules].map((each) => resultWith(each, {}, ofRun));
+  expect(await compare('--fail-on-regression', ...more, ...files)).toMatchObject({ status });
 });
 
 test('Markdown carries the warning that machines and meters differ', async () => {

@@ -3,6 +3,8 @@ import { parsePerf } from '../../src/tools/measure/perf.js';
 import { resultOf } from '../../src/tools/measure/result.js';
 import { sweepRows } from '../../src/tools/measure/summary.js';
 import { readText, saved, scratch } from '../support/files.js';
+import { nvidiaSmi } from '../support/gpus.js';
+import { testWith } from '../support/needs.js';
 import { steadyHost } from '../support/hardware.js';
 import { near } from '../support/in-process.js';
 import { measure } from '../support/measure.js';
@@ -108,7 +110,10 @@ test('a limit inside the confidence interval is undecided', () => {
     near(10 - 4.303 / Math.sqrt(3), 2),
     near(10 + 4.303 / Math.sqrt(3), 2),
   ]);
-  expect([7, 12, 13].map((limit) => variant(limit).limits[0].verdict)).toEqual(['fail', 'undecided', 'pass']);
+  const verdicts = (limits) => limits.map((limit) => variant(limit).limits[0].verdict);
+  expect(verdicts([7, 12, 13])).toEqual(['fail', 'undecided', 'pass']);
+  for (const run of runs) run.uncertainty_joules = 2;
+  expect(verdicts([5, 7, 13, 15])).toEqual(['fail', 'undecided', 'undecided', 'pass']);
 });
 
 test('a mistake is reported before the command runs', async () => {
@@ -146,4 +151,21 @@ test('--perf adds counts where perf works, and says why not elsewhere', async ()
     stderr: expect.stringContaining('no performance counters'),
   });
   expect(parsePerf('')).toEqual({ instructions: null, cycles: null });
+});
+
+testWith('linux')("powerexp's own programs are not charged to the command", async () => {
+  const { result } = await measure(nvidiaSmi([300]).settings, ['sleep', 2.5]);
+  expect(result.runs[0].cpu_seconds).toBeLessThan(0.03);
+});
+
+test('a short run passes a limit that is far above its whole range, and the uncertainty is printed', async () => {
+  const settings = { readers: 'power-file', 'power-file': saved('40\n'), interval: '500ms' };
+  const outcome = await measure({ ...settings, 'max-joules': 500 }, ['sleep', 1.2]);
+  expect(outcome).toMatchObject({ status: 0, result: { runs: [{ too_short: true }] } });
+  expect(outcome.stderr).toMatch(/Sampling +± [\d.]+ J[^]*until it takes [\d.]+ s or more/);
+});
+
+test('section marks that were not flushed get a hint', async () => {
+  const { stderr } = await measure(steadyHost(), ['sh', '-c', 'printf "begin a\\nend a\\n" >>"$POWEREXP_SECTIONS"']);
+  expect(stderr).toContain('flush the file');
 });

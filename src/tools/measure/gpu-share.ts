@@ -9,12 +9,15 @@ import { awakeGpus, gpuQuery } from '../../workloads/gpu/query.js';
 const QUERY_SECONDS = 1;
 const MAX_ANCESTORS = 64;
 
+/** By `device reader`, since each reader of a GPU has a counter of its own. */
 const gpuJoules = ({ sensors }: Report): Map<string, number> =>
   new Map(
     sensors
       .filter(({ counted_as }) => counted_as === 'gpu')
-      .map(({ device, energy_joules }) => [device, energy_joules]),
+      .map(({ device, reader, energy_joules }) => [`${device} ${reader}`, energy_joules]),
   );
+
+const deviceOf = (key: string): string => key.slice(0, key.lastIndexOf(' '));
 
 /** Every process that descends from this one is the command's. */
 function isOurs(pid: number, processes: ProcessSource): boolean {
@@ -37,13 +40,16 @@ export async function gpuFollower(
   const query = gpuQuery(settings);
   const processes = await platformAt(settings['path.procfs']).processes();
   return async (ended) => {
-    let booked = gpuJoules(latest());
+    let before = gpuJoules(latest());
     let shares: Map<string, number> | undefined;
     let joules = 0;
     while (!ended.aborted) {
       const utilisations = latest().details.filter(({ quantity }) => quantity === 'gpuUtilisation');
       const users = await query(
-        awakeGpus([...booked.keys()], new Map(utilisations.map(({ labels, value }) => [labels.device, value]))),
+        awakeGpus(
+          [...before.keys()].map(deviceOf),
+          new Map(utilisations.map(({ labels, value }) => [labels.device, value])),
+        ),
         ended,
       );
       await new Promise<void>((resolve) => processes.update(resolve));
@@ -58,9 +64,9 @@ export async function gpuFollower(
       await sleep(QUERY_SECONDS, ended);
       if (!shares) continue;
       const now = gpuJoules(latest());
-      for (const [device, total] of now)
-        joules += (total - (booked.get(device) ?? total)) * (shares.get(`gpu:${device}`) ?? 0);
-      booked = now;
+      for (const [key, total] of now)
+        joules += (total - (before.get(key) ?? total)) * (shares.get(`gpu:${deviceOf(key)}`) ?? 0);
+      before = now;
     }
     return shares && joules;
   };

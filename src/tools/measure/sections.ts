@@ -11,6 +11,8 @@ export interface Section {
 }
 
 const FILE_LIMIT = 2 ** 20;
+const UNFLUSHED =
+  "a section's begin and end arrived together, so it has no length; flush the file after each line, as with print(..., flush=True) in Python";
 
 /** A file to which a command appends `begin NAME` and `end NAME`. Each line is timed when it arrives. */
 export class SectionFile {
@@ -75,6 +77,7 @@ export class SectionFile {
       this.sections.push(section);
       this.open.push(section);
     } else if (begun) {
+      if (begun.start === at) this.warn(UNFLUSHED);
       begun.end = at;
       this.open = this.open.filter((section) => section !== begun);
     } else if (line) this.warn('a section mark was left out: each line is "begin NAME", or "end NAME" after that');

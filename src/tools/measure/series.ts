@@ -8,6 +8,7 @@ import type { Foreground } from '../../system/foreground.js';
 import { progressReporter } from '../../system/progress.js';
 import { sum } from '../../system/values.js';
 import { loadBetween, loadSampleOf } from '../../workloads/idle-prior.js';
+import { countCpuTime } from './cpu-time.js';
 import type { Perf } from './perf.js';
 import { enoughSeconds, isTooShort, resolutionOf, type Recorder, type Recording } from './recorder.js';
 import { labelOf, type SampledRun, type SectionUse } from './result.js';
@@ -141,7 +142,8 @@ export class Series {
   }
 
   private async measure({ parameters, command }: Trial): Promise<number> {
-    const ownBefore = await platform.childSeconds();
+    // The first call may load code, which must not fall inside the run.
+    await platform.childSeconds();
     const { energy } = this.recorder;
     const releases: ((() => void) | undefined)[] = [];
     const marks = new SectionFile(
@@ -159,12 +161,10 @@ export class Series {
     if (this.runs.length === 0) this.stale = staleMeterIn(this.recorder.latest.host.basis, recording.seconds);
     if (this.stale) this.warnings.add(`only the components are counted: ${this.stale.why}`);
     const use = recordingWithoutMeter(recording, this.stale);
-    const { status, before, after } = result;
+    const { status, before, after, cpuSeconds } = result;
     const busySeconds = (after?.busy ?? 0) - (before?.busy ?? 0);
     this.learn(use, before, after);
     const idleWatts = this.plan.idleWatts ?? this.quietWatts ?? this.plan.baseline.current()?.watts ?? 0;
-    const ownAfter = await platform.childSeconds();
-    const cpuSeconds = ownAfter === undefined || ownBefore === undefined ? null : Math.max(0, ownAfter - ownBefore);
     const aboveIdle = Math.max(0, sharedJoules(use) - idleWatts * use.seconds);
     const meanWatts = use.joules / use.seconds;
     const finished = status === 0 && !this.foreground.stop.aborted;
@@ -206,10 +206,11 @@ export class Series {
 
   private async timed(command: CommandLine, sectionFile: string) {
     const ended = new AbortController();
+    const cpuTime = await countCpuTime(() => this.foreground.isRunning);
     const before = this.cpuTimes.read();
     const running = this.foreground.run(command, { POWEREXP_SECTIONS: sectionFile });
     const gpuJoules = this.plan.followGpus?.(ended.signal);
     const status = await running.finally(() => ended.abort());
-    return { status, before, after: this.cpuTimes.read(), gpuJoules };
+    return { status, before, after: this.cpuTimes.read(), cpuSeconds: await cpuTime(), gpuJoules };
   }
 }
