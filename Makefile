@@ -25,7 +25,7 @@ lint: node_modules/.package-lock.json ## Check style, types and the direction of
 	npm run typecheck
 
 mutate: node_modules/.package-lock.json ## Check that the tests notice small errors in the energy core and the store
-	npx stryker run $(ARGS)
+	for area in $(or $(ARGS),energy attribution store); do AREA=$$area npx stryker run || exit; done
 
 bench: build ## Measure overhead and speed; pick some with ARGS='overhead trace'
 	node bench/run.mjs $(ARGS)

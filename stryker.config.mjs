@@ -1,20 +1,35 @@
+/** Each area is run with its own tests. */
+const AREAS = {
+  energy: {
+    code: 'src/energy/*.ts',
+    tests: 'test/energy/{changes,check,counter,handover,host,marks,state,status,steps,uncertainty}.test.ts',
+  },
+  attribution: {
+    code: 'src/workloads/{stage,usage-history,counters}.ts',
+    tests: 'test/workloads/{counters,sharing}.test.ts',
+  },
+  store: {
+    code: 'src/store/{minutes,pending-rows,history,recorder,wall-clock,query,selection}.ts',
+    tests: 'test/store/{history,recording}.test.ts',
+  },
+};
+const name = process.env.AREA ?? 'energy';
+export const AREA = AREAS[name];
+
 /** `make mutate` changes the code in small ways, and reports each change that no test notices. */
 export default {
-  mutate: [
-    'src/energy/*.ts',
-    'src/workloads/{stage,usage-history,counters}.ts',
-    'src/store/{minutes,history,recorder,query}.ts',
-  ],
+  mutate: [AREA.code],
   testRunner: 'vitest',
   vitest: { configFile: 'vitest.mutate.config.mjs', related: false },
   // A mutant of a module's constants would need a new process and a run of every test.
   ignoreStatic: true,
   reporters: ['clear-text', 'progress-append-only', 'json'],
   clearTextReporter: { allowColor: false, logTests: false, reportTests: false },
-  jsonReporter: { fileName: 'reports/mutation.json' },
+  jsonReporter: { fileName: `reports/${name}.json` },
   incremental: true,
-  incrementalFile: 'reports/incremental.json',
+  incrementalFile: `reports/${name}-incremental.json`,
   ignorePatterns: ['dist', 'release', 'reports'],
+  tempDirName: `.stryker-tmp/${name}`,
   concurrency: 2,
   timeoutMS: 3000,
   thresholds: { high: 90, low: 80, break: 80 },
