@@ -1,4 +1,4 @@
-// Writes src/monitor/grid-intensity.json again from the npm package that NOTICE credits.
+// Writes src/monitor/rates/grid-intensity.json again from the npm package that NOTICE credits.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -24,4 +24,4 @@ const table = {
   licence: 'CC BY-SA 4.0, https://creativecommons.org/licenses/by-sa/4.0/',
   grams_per_kwh: Object.fromEntries(rows),
 };
-writeFileSync(join(root, 'src/monitor/grid-intensity.json'), `${JSON.stringify(table, undefined, 2)}\n`);
+writeFileSync(join(root, 'src/monitor/rates/grid-intensity.json'), `${JSON.stringify(table, undefined, 2)}\n`);

@@ -17,6 +17,7 @@ import {
   text,
   urlOf,
 } from '../setting-types/types.js';
+import { tariffPeriod } from './tariff.js';
 import { parseTyped } from '../system/text.js';
 
 export const READER_NAMES = READERS.map(({ name }) => name);
@@ -173,9 +174,18 @@ export const OUTPUTS = {
 export const COSTS = {
   'price-per-kwh': optional(
     rate(...RATE_RANGES['price-per-kwh']),
-    'NUMBER|FILE',
-    'Price of electricity; it may be negative',
+    'NUMBER|FILE|URL',
+    'Price of electricity, which may be negative; a file that holds it; or the URL of a supplier or of a Home Assistant entity',
   ),
+  tariff: preset(
+    list(tariffPeriod, 'none'),
+    [],
+    'JSON...',
+    'A period with a price of its own: {from, to, days, months, price}',
+  ),
+  'price.fee': preset(decimal(-1e6, 1e6), 0, 'NUMBER', 'Added to each price from a URL, for a kWh'),
+  'price.tax-percent': preset(decimal(0, 1000), 0, 'PERCENT', 'Tax on each price from a URL, and on the fee'),
+  'price.token-file': related(optional(text, 'FILE', "The token for the price's URL"), { needs: ['price-per-kwh'] }),
   currency: preset(
     parsed('a three-letter code such as EUR', (input) =>
       /^[a-z]{3}$/i.test(String(input)) ? String(input).toUpperCase() : undefined,
@@ -184,7 +194,14 @@ export const COSTS = {
     'CODE',
     'Currency of the price',
   ),
-  'carbon-intensity': optional(rate(...RATE_RANGES['carbon-intensity']), 'NUMBER|FILE', 'Grams of CO2e per kWh'),
+  'carbon-intensity': optional(
+    rate(...RATE_RANGES['carbon-intensity']),
+    'NUMBER|FILE|URL',
+    'Grams of CO2e per kWh, given like the price',
+  ),
+  'carbon.token-file': related(optional(text, 'FILE', "The token for the carbon intensity's URL"), {
+    needs: ['carbon-intensity'],
+  }),
   country: optional(text, 'CODE', "Take the carbon intensity from this country's yearly mean, as in FR"),
   pue: optional(rate(...RATE_RANGES.pue), 'NUMBER|FILE', 'Power usage effectiveness, applied to cost and carbon'),
 };

@@ -80,6 +80,8 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
           price_per_kwh: cost.pricePerKwh ?? null,
           carbon_grams_per_kwh: cost.gramsPerKwh ?? null,
           pue: cost.pue,
+          joules_without_price: cost.joulesWithoutPrice,
+          joules_without_carbon: cost.joulesWithoutCarbon,
         }
       : null,
     details: snapshot.details.map(({ series, value }) => ({ quantity: series.quantity, labels: series.labels, value })),

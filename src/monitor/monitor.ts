@@ -3,6 +3,7 @@ import { EnergyAccounts } from '../energy/accounts.js';
 import type { HostTotal } from '../energy/amounts.js';
 import type { CountedSpan } from '../energy/state.js';
 import { markAt, refine, timelinesOf, useBetween, type EnergyUse, type Mark } from '../energy/marks.js';
+import { clip } from '../energy/span.js';
 import { summarise } from '../energy/summarise.js';
 import type { WallLine } from '../energy/wall-line.js';
 import { NO_INVENTORY, type Inventory } from '../readers/inventory.js';
@@ -22,6 +23,8 @@ export interface Stage {
   readonly needsEveryTick?: boolean;
   /** Called right after the cheap sensors, so that its own counters cover the same window. */
   read?(now: number): void;
+  /** The first moment inside a span at which it must be cut, as where a price changes; else its end. */
+  nextChange?(from: number, to: number): number;
   /** Takes each span that is counted, and says whose it is or what it costs. */
   take?(span: CountedSpan): Partial<Charge>;
   /** Gives its figures, and changes nothing. */
@@ -183,11 +186,18 @@ export class Monitor {
     return this.snapshot();
   }
 
-  private charge(span: CountedSpan): void {
-    if (this.stages.length + this.chargeListeners.length === 0) return;
-    const charge: Charge = { span };
-    for (const stage of this.stages) Object.assign(charge, stage.take?.(span));
-    for (const listener of this.chargeListeners) listener(charge);
+  private charge(whole: CountedSpan): void {
+    const { stages, chargeListeners } = this;
+    if (stages.length + chargeListeners.length === 0) return;
+    for (let { from } = whole; from < whole.to;) {
+      let { to } = whole;
+      for (const stage of stages) to = stage.nextChange?.(from, to) ?? to;
+      const span = { ...whole, ...clip(whole, from, to) };
+      const charge: Charge = { span };
+      for (const stage of stages) Object.assign(charge, stage.take?.(span));
+      for (const listener of chargeListeners) listener(charge);
+      from = to;
+    }
   }
 
   private current(): NonNullable<Monitor['cached']> {

@@ -28,6 +28,12 @@ export interface Cost {
   readonly spent: number;
   readonly earned: number;
   readonly grams: number | undefined;
+  /** The energy for which no rate was known. */
+  readonly joulesWithoutPrice: number;
+  readonly joulesWithoutCarbon: number;
+  /** The time since each rate was read from its file or its supplier. */
+  readonly priceAgeSeconds: number | undefined;
+  readonly carbonAgeSeconds: number | undefined;
 }
 
 /** A span of the host's energy, with what the optional features make of it. */
@@ -47,6 +53,7 @@ export interface Extras {
   readonly cost?: Cost;
   /** The figures come from a saved capture. */
   readonly isReplay?: boolean;
+  readonly isStoreUp?: boolean;
   readonly pushDropped?: number;
   readonly remoteWriteDropped?: number;
 }

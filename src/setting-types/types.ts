@@ -174,14 +174,16 @@ export function address(defaultPort?: number) {
   );
 }
 
-/** A fixed figure, or a file that another program keeps up to date. */
-export type Rate = { readonly value: number } | { readonly file: string };
+/** A fixed figure, a file that another program keeps up to date, or a supplier's address. */
+export type Rate = { readonly value: number } | { readonly file: string } | { readonly url: string };
 
 export function rate(least: number, most: number) {
   return parsed(
-    `a number from ${least} to ${most}, or the path of a file that holds one`,
+    `a number from ${least} to ${most}, the path of a file that holds one, or an http(s) URL with no password in it`,
     (input): Rate | undefined => {
       const value = asText(input);
+      if (value && /^\s*\w+:\/\//.test(value))
+        return httpUrl.safeParse(value).success ? { url: value.trim() } : undefined;
       const number = parseTyped(value);
       if (number === undefined) return value === undefined || ambiguityOf(value) ? undefined : { file: value };
       return inRange(number, least, most) === undefined ? undefined : { value: number };

@@ -124,6 +124,27 @@ export const DETAILS: Readonly<Record<Quantity, Family>> = {
 export const COST = counter('cost', 'currency', "Money that the host's energy has cost, PUE included.");
 export const CREDIT = counter('credit', 'currency', 'Money earned while the price was negative, PUE included.');
 export const CARBON = counter('carbon_grams', '', "Grams of CO2e for the host's energy, PUE included.");
+export const PRICE = gauge(
+  'price_per_kwh',
+  'currency',
+  'The price of a kilowatt-hour now. It is absent while none is known.',
+);
+export const CARBON_INTENSITY = gauge(
+  'carbon_intensity_grams_per_kwh',
+  '',
+  'Grams of CO2e for a kilowatt-hour now. It is absent while none is known.',
+);
+export const RATE_AGE = gauge(
+  'rate_age_seconds',
+  'rate',
+  'Time since the price or the carbon intensity was read from its file or its URL.',
+);
+export const UNRATED = counter(
+  'unrated_energy_joules',
+  'rate',
+  'Energy for which no price, or no carbon intensity, was known.',
+);
+export const STORE_UP = gauge('store_up', '', '0 while history cannot be written.');
 export const PUSH_DROPPED = counter('push_dropped_points', '', 'Points that were never delivered to Kwollect.');
 export const REMOTE_WRITE_DROPPED = counter(
   'remote_write_dropped_samples',

@@ -1,7 +1,7 @@
 import type { Amount, Missing } from '../../energy/amounts.js';
 import { platform } from '../../platform/index.js';
 import { FAULT_REASONS } from '../../readers/reading.js';
-import type { Snapshot } from '../../monitor/snapshot.js';
+import type { Cost, Snapshot } from '../../monitor/snapshot.js';
 import { addTo, sum } from '../../system/values.js';
 import * as metrics from './catalog.js';
 import type { Family, PowerPair } from './catalog.js';
@@ -39,6 +39,21 @@ function collectMissing(missing: readonly Missing[], add: Add): void {
   const counts = new Map<string, number>();
   for (const { kind, skipped = false } of missing) addTo(counts, `${kind} ${skipped}`, 1);
   for (const [labels, count] of counts) add(metrics.HOST_MISSING, count, labels.split(' '));
+}
+
+function collectCost(cost: Cost, add: Add): void {
+  if (cost.money !== undefined) {
+    add(metrics.COST, cost.spent, [cost.currency]);
+    add(metrics.CREDIT, cost.earned, [cost.currency]);
+    add(metrics.PRICE, cost.pricePerKwh, [cost.currency]);
+    add(metrics.RATE_AGE, cost.priceAgeSeconds, ['price']);
+    add(metrics.UNRATED, cost.joulesWithoutPrice, ['price']);
+  }
+  if (cost.grams === undefined) return;
+  add(metrics.CARBON, cost.grams);
+  add(metrics.CARBON_INTENSITY, cost.gramsPerKwh);
+  add(metrics.RATE_AGE, cost.carbonAgeSeconds, ['carbon']);
+  add(metrics.UNRATED, cost.joulesWithoutCarbon, ['carbon']);
 }
 
 function collectProcess(add: Add): void {
@@ -86,11 +101,8 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
   for (const { reader, device, reference, ratio } of host.ratios)
     add(metrics.METER_RATIO, ratio, [reader, device, reference]);
   for (const { series, value } of snapshot.details) add(metrics.DETAILS[series.quantity], value, series.values);
-  if (cost?.money !== undefined) {
-    add(metrics.COST, cost.spent, [cost.currency]);
-    add(metrics.CREDIT, cost.earned, [cost.currency]);
-  }
-  add(metrics.CARBON, cost?.grams);
+  if (cost) collectCost(cost, add);
+  if (snapshot.isStoreUp !== undefined) add(metrics.STORE_UP, Number(snapshot.isStoreUp));
   add(metrics.PUSH_DROPPED, snapshot.pushDropped);
   add(metrics.REMOTE_WRITE_DROPPED, snapshot.remoteWriteDropped);
   for (const { name, state, restarts, errors, lastSuccess } of snapshot.readers) {
