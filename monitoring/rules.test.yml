@@ -39,6 +39,8 @@ tests:
       - { series: 'up{job="powerexp",instance="well"}', values: 1x70 }
       - { series: 'powerexp_reader_up{instance="sick",reader="rapl"}', values: 0x70 }
       - { series: 'powerexp_reader_up{instance="well",reader="rapl"}', values: 1x62 0 0 1x5 }
+      - { series: 'powerexp_store_up{instance="sick"}', values: 0x70 }
+      - { series: 'powerexp_store_up{instance="well"}', values: 1x62 0 0 1x5 }
       - { series: 'powerexp_reader_restarts_total{instance="sick",reader="ipmi"}', values: 0+2x70 }
       - { series: 'powerexp_reader_restarts_total{instance="well",reader="ipmi"}', values: 0x55 1x15 }
       - { series: 'powerexp_host_complete{instance="sick"}', values: 0x70 }
@@ -64,6 +66,11 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: sick, reader: rapl }
             exp_annotations: { summary: rapl on sick gives no readings; powerexp doctor shows the fix. }
+      - alertname: PowerexpStoreDown
+        eval_time: 64m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: sick }
+            exp_annotations: { summary: powerexp on sick cannot write its history; its log says why. }
       - alertname: PowerexpRestartLoop
         eval_time: 64m
         exp_alerts:

@@ -38,6 +38,12 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: '{{ $labels.reader }} on {{ $labels.instance }} gives no readings; powerexp doctor shows the fix.'
+      - alert: PowerexpStoreDown
+        expr: powerexp_store_up == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'powerexp on {{ $labels.instance }} cannot write its history; its log says why.'
       - alert: PowerexpRestartLoop
         expr: increase(powerexp_reader_restarts_total[15m]) > 5
         for: 5m

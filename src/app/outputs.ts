@@ -40,16 +40,11 @@ export async function openOutputs(
     outputs.push(new (await import('../outputs/push/mqtt.js')).MqttOutput(settings.mqtt, settings, log));
   for (const output of outputs) monitor.subscribeEvenly((sample) => output.take(sample));
   const store = settings.store
-    ? new (await import('../store/recorder.js')).HistoryRecorder(
-        settings.store,
-        settings.interval,
-        monitor.sampler.clock,
-        log,
-      )
+    ? new (await import('../store/recorder.js')).HistoryRecorder(settings.store, monitor.sampler, log)
     : undefined;
   if (store) {
     monitor.onCharge((charge) => store.take(charge));
-    monitor.addStage({ read: () => store.writeIfDue(), extend: () => ({}) });
+    monitor.addStage({ read: () => store.writeIfDue(), extend: () => ({ isStoreUp: store.isUp }) });
   }
   const receiver = settings['remote-write'];
   const remote = receiver

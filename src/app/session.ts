@@ -51,9 +51,9 @@ function warnOfUnmatched(monitor: Monitor, log: Log): void {
 }
 
 /** Undefined where no rate is set. */
-export async function costStageOf(settings: Settings, log: Log) {
-  const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'] ?? settings.country;
-  return hasRate === undefined ? undefined : (await import('../monitor/cost.js')).createCostStage(settings, log);
+export async function costStageOf(settings: Settings, log: Log, clock = systemClock(() => false)) {
+  const hasRate = settings['price-per-kwh'] ?? settings['carbon-intensity'] ?? settings.country ?? settings.tariff[0];
+  return hasRate === undefined ? undefined : (await import('../monitor/cost.js')).createCostStage(settings, clock, log);
 }
 
 /** Adds the optional features that the settings ask for. Only their code is loaded. */
@@ -62,7 +62,7 @@ export async function addStages(monitor: Monitor, settings: Settings, log: Log):
     const { createAttributionStage } = await import('../workloads/stage.js');
     monitor.addStage(await createAttributionStage(settings, monitor, log));
   }
-  const cost = await costStageOf(settings, log);
+  const cost = await costStageOf(settings, log, monitor.sampler.clock);
   if (cost) monitor.addStage(cost);
 }
 

@@ -8,6 +8,7 @@ import { runCommand } from './program.js';
 
 const HELPERS: Record<HelperName, () => Promise<{ run(args: string[]): unknown }>> = {
   'try-native': () => import('../platform/mac/trial-helper.js'),
+  'query-store': () => import('../store/query-helper.js'),
   'check-password': () => import('../outputs/server/password-helper.js'),
 };
 

@@ -30,7 +30,7 @@ export function addSettings(
     });
   };
   for (const [key, { value, help, fallback }] of SETTINGS) {
-    if (scope === 'store' ? key !== 'store' : scope === 'readers' && DAEMON_ONLY.test(key) && !shown(key)) continue;
+    if (scope === 'store' ? !shown(key) : scope === 'readers' && DAEMON_ONLY.test(key) && !shown(key)) continue;
     const isList = value.endsWith('...');
     const placeholder = value === '' ? '' : value.startsWith('[') ? ` ${value}` : ` <${value.replace('...', '')}>`;
     const note = isList

@@ -1,26 +1,24 @@
 import { closeSync, existsSync, mkdirSync, openSync, readSync, realpathSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import type Sqlite from 'libsql';
 import { platform } from '../platform/index.js';
-import { describeError, errorCode, Failure, UsageError } from '../system/errors.js';
-import { loadNative } from '../system/native-package.js';
+import { describeError, Failure, UsageError } from '../system/errors.js';
 import { getOrCreate } from '../system/values.js';
 import { APPLICATION_ID, MIGRATIONS } from './schema.js';
-
-type Value = string | number | null;
+import { isBusy, loadSqlite, type Connection, type Statement, type Value } from './sqlite.js';
 
 export const STORE_NAME = 'history.db';
 const HEADER = { magic: 'SQLite format 3\0', applicationId: 68, bytes: 100 };
 
-const connect = (name: string): Sqlite.Database => new (loadNative('libsql') as typeof Sqlite)(name);
+/** A file that was a store, and of which not even the header is left. */
+export class DamagedHeader extends Error {}
 
 export class Database {
-  private readonly statements = new Map<string, Sqlite.Statement>();
-  private readonly connection: Sqlite.Database;
+  private readonly statements = new Map<string, Statement>();
+  private readonly connection: Connection;
 
   constructor(name: string, waitSeconds: number) {
-    this.connection = connect(name);
+    this.connection = loadSqlite()(name);
     this.exec(`PRAGMA busy_timeout = ${1000 * waitSeconds}`);
   }
 
@@ -29,11 +27,16 @@ export class Database {
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.statement(sql).all(values) as Row[];
+    return this.statement(sql).all(...values) as Row[];
+  }
+
+  /** The rows one by one, for an answer that would not fit in memory. */
+  each<Row>(sql: string, ...values: Value[]): Iterable<Row> {
+    return this.statement(sql).iterate(...values) as Iterable<Row>;
   }
 
   run(sql: string, ...values: Value[]): number {
-    return Number(this.statement(sql).run(values).lastInsertRowid);
+    return Number(this.statement(sql).run(...values).lastInsertRowid);
   }
 
   /** All of it or none. A read sees one state throughout. */
@@ -44,7 +47,7 @@ export class Database {
       this.exec('COMMIT');
       return result;
     } catch (error) {
-      if (this.connection.inTransaction) this.exec('ROLLBACK');
+      if (this.connection.isTransaction) this.exec('ROLLBACK');
       throw error;
     }
   }
@@ -57,14 +60,9 @@ export class Database {
     this.connection.close();
   }
 
-  private statement(sql: string): Sqlite.Statement {
+  private statement(sql: string): Statement {
     return getOrCreate(this.statements, sql, () => this.connection.prepare(sql));
   }
-}
-
-/** Whether the trouble may pass: a lock, or a full or failing disk. */
-export function isPassing(error: unknown): boolean {
-  return /^(SQLITE_(BUSY|LOCKED|FULL|IOERR|CANTOPEN)|ENOSPC|EDQUOT|EBUSY)/.test(errorCode(error) ?? '');
 }
 
 /** For reading, the default is the user's own store, or else the service's. */
@@ -74,15 +72,24 @@ export function storePath(setting: string, toRead = false): string {
   return toRead && !existsSync(own) && existsSync(service) ? service : own;
 }
 
-/** By its header alone, since SQLite may change a file by merely opening it. Not for one that this process has open. */
-function checkIsOurs(path: string): void {
+/**
+ * Judges a file by its header alone, since SQLite may change a file by merely opening it. This process must not have
+ * the file open: closing any descriptor of a file drops the process's locks on it.
+ */
+export function checkIsOurs(path: string): void {
   const header = Buffer.alloc(HEADER.bytes);
   const descriptor = openSync(path, 'r');
+  let size: number;
   try {
-    if (readSync(descriptor, header) === 0) return;
+    size = readSync(descriptor, header);
   } finally {
     closeSync(descriptor);
   }
+  if (size === 0) return;
+  const isCut =
+    size < HEADER.bytes && HEADER.magic.startsWith(header.toString('latin1', 0, Math.min(size, HEADER.magic.length)));
+  if (isCut || (header.every((byte) => byte === 0) && existsSync(`${path}-lock`)))
+    throw new DamagedHeader('its header is damaged');
   if (
     !header.toString('latin1').startsWith(HEADER.magic) ||
     header.readUInt32BE(HEADER.applicationId) !== APPLICATION_ID
@@ -100,14 +107,13 @@ function checkVersion(database: Database, path: string, known: number): void {
 /** Makes sure that the file is ours or new, and can be written. Returns its real path. */
 export function claimStore(setting: string): string {
   const path = storePath(setting);
-  loadNative('libsql');
+  loadSqlite();
   try {
     if (setting === 'default') mkdirSync(dirname(path), { recursive: true });
     if (existsSync(path)) checkIsOurs(path);
     closeSync(openSync(path, 'a', 0o644));
     return realpathSync(path);
   } catch (error) {
-    if (isPassing(error)) return path;
     throw error instanceof UsageError
       ? error
       : new UsageError(`cannot keep a store at ${path}: ${describeError(error)}; give --store another file`);
@@ -148,6 +154,8 @@ export function openToRead(setting: string): Database {
     );
     checkVersion(database, path, MIGRATIONS.length);
     if (database.version === 0) throw none;
+    // A sort of a million workloads must go to disk, not to memory.
+    database.exec('PRAGMA temp_store = FILE');
     return database;
   } catch (error) {
     throw error instanceof UsageError || error instanceof Failure
@@ -158,14 +166,15 @@ export function openToRead(setting: string): Database {
 
 /** Held until closed. It is the system's own lock on a second file, so it ends with the process, however that ends. */
 export function lockForHistory(path: string): Database {
-  closeSync(openSync(`${path}-lock`, 'a', 0o600));
+  // Opening a file that is there would drop the lock of another monitor in this process.
+  if (!existsSync(`${path}-lock`)) closeSync(openSync(`${path}-lock`, 'a', 0o600));
   const lock = new Database(`${path}-lock`, 0);
   try {
     lock.exec('PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE');
     return lock;
   } catch (error) {
     lock.close();
-    if (errorCode(error) !== 'SQLITE_BUSY') throw error;
+    if (!isBusy(error)) throw error;
     throw new UsageError(
       `another powerexp is writing its history to ${path}; stop that one, or give --store another file`,
     );

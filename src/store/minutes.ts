@@ -1,29 +1,15 @@
 import { HISTORY } from '../energy/span.js';
 import type { Charge } from '../monitor/snapshot.js';
-import { getOrCreate } from '../system/values.js';
-import type { Scope } from './schema.js';
+import type { Row } from './pending-rows.js';
+import { TIERS, type Scope } from './schema.js';
 
-export interface MinuteRow {
-  readonly scope: Scope;
-  readonly start: number;
-  readonly kind: string;
-  readonly name: string;
-  readonly currency: string;
-  observedSeconds: number;
-  joules: number;
-  estimatedJoules: number;
-  cost: number | null;
-  grams: number | null;
-}
-
-/** While the store cannot be written: 4 hours of 200 workloads, or over a week without them. */
-const MOST_ROWS = 50_000;
-
-/** Adds each span's energy to the minutes in which it was used. */
+/** Cuts each span's energy into the minutes in which it was used. */
 export class Minutes {
-  readonly rows = new Map<string, MinuteRow>();
   /** The spans of several components cover the same seconds, which were observed only once. */
   private readonly observedUntil = new Map<string, number>();
+  private prunedAt = -Infinity;
+
+  constructor(private readonly keep: (row: Row) => void) {}
 
   /** `clockOffset` turns the sampler's clock into Unix time. */
   add(charge: Charge, clockOffset: number): void {
@@ -31,14 +17,9 @@ export class Minutes {
     this.addTo('host', 'host/host', span.joules, charge, clockOffset);
     this.addTo('component', `component/${span.component}`, span.joules, charge, clockOffset);
     for (const [key, joules] of workloads) if (joules > 0) this.addTo('workload', key, joules, charge, clockOffset);
-    for (const key of this.rows.keys()) if (this.rows.size <= MOST_ROWS || !this.rows.delete(key)) break;
-  }
-
-  /** Call this when the rows have been written. */
-  clear(now: number): void {
-    this.rows.clear();
-    for (const [key, until] of this.observedUntil)
-      if (until < now - HISTORY.longestSeconds) this.observedUntil.delete(key);
+    if (span.to - this.prunedAt < HISTORY.longestSeconds) return;
+    for (const [key, until] of this.observedUntil) if (until < this.prunedAt) this.observedUntil.delete(key);
+    this.prunedAt = span.to;
   }
 
   private addTo(
@@ -50,20 +31,26 @@ export class Minutes {
   ): void {
     const [from, to] = [span.from + clockOffset, span.to + clockOffset];
     const observedUntil = this.observedUntil.get(key) ?? -Infinity;
+    const slash = key.indexOf('/');
     this.observedUntil.set(key, Math.max(observedUntil, span.to));
     for (let start = 60 * Math.floor(from / 60); start < to || start <= from; start += 60) {
       const [begin, end] = [Math.max(from, start), Math.min(to, start + 60)];
       const joules = to > from ? (total * (end - begin)) / (to - from) : total;
-      const row = getOrCreate(this.rows, `${start} ${price?.currency} ${key}`, (): MinuteRow => {
-        const slash = key.indexOf('/');
-        const series = { kind: key.slice(0, slash), name: key.slice(slash + 1), currency: price?.currency ?? '' };
-        return { scope, start, ...series, observedSeconds: 0, joules: 0, estimatedJoules: 0, cost: null, grams: null };
+      this.keep({
+        scope,
+        tier: TIERS.minute,
+        start,
+        seconds: 60,
+        kind: key.slice(0, slash),
+        name: key.slice(slash + 1),
+        currency: price?.currency ?? '',
+        observedSeconds: Math.max(0, end - Math.max(begin, observedUntil + clockOffset)),
+        joules,
+        estimatedJoules: span.timing.isEstimated ? joules : 0,
+        joulesWithoutCarbon: gramsPerJoule === undefined ? joules : 0,
+        cost: price ? price.perJoule * joules : null,
+        grams: gramsPerJoule === undefined ? null : gramsPerJoule * joules,
       });
-      row.observedSeconds += Math.max(0, end - Math.max(begin, observedUntil + clockOffset));
-      row.joules += joules;
-      if (span.timing.isEstimated) row.estimatedJoules += joules;
-      if (price) row.cost = (row.cost ?? 0) + price.perJoule * joules;
-      if (gramsPerJoule !== undefined) row.grams = (row.grams ?? 0) + gramsPerJoule * joules;
     }
   }
 }

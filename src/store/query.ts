@@ -1,192 +1,166 @@
 import { UsageError } from '../system/errors.js';
-import { getOrCreate, sum } from '../system/values.js';
+import { formatEnergy, formatPercent } from '../system/format.js';
+import { sum } from '../system/values.js';
 import type { Calendar, Period } from './calendar.js';
 import type { Database } from './database.js';
-import type { Amounts, Grouping, HistoryReport, PageReport, ReportRow, View } from './rows.js';
-import { TIERS, type Scope } from './schema.js';
+import type { Amounts, HistoryReport, PageReport, ReportRow, View } from './rows.js';
+import { reportOnRuns } from './runs.js';
+import { EVERY_TIER } from './schema.js';
+import { amountsOf, select, type Question, type Selection, type Sums } from './selection.js';
 
-export interface Question {
-  readonly by: Grouping;
-  readonly since: number;
-  readonly until: number;
-  readonly calendar: Calendar;
-  /** Only the workloads or runs of this name. */
-  readonly name?: string;
-  /** Only this many: the largest workloads, or the latest runs. */
-  readonly limit?: number;
-}
-
-interface Sums {
-  readonly start: number;
-  readonly kind: string;
-  readonly name: string;
-  readonly currency: string | null;
-  readonly observed: number;
-  readonly joules: number;
-  readonly estimated: number;
-  readonly cost: number | null;
-  readonly grams: number | null;
-}
+type PeriodUnit = 'hour' | 'day' | 'week' | 'month';
 
 const MOST_PERIODS = 100_000;
-const LONGEST_ROW_SECONDS = 26 * 3600;
-const EVERY_TIER = `tier IN (${Object.values(TIERS).join(', ')})`;
-const SUMS = `min(start) AS start, sum(observed_seconds) AS observed, sum(energy_joules) AS joules,
-  sum(estimated_joules) AS estimated, sum(cost) AS cost, sum(carbon_grams) AS grams`;
+/** A few seconds without a rate, as between two answers of a supplier, are not worth a warning. */
+const NOTABLE_SHARE = 0.001;
+const LABEL_LENGTHS = { hour: 16, day: 10, week: 10, month: 7 };
 
-const knownSum = (values: (number | null)[]): number | null =>
-  values.some((value) => value !== null) ? sum(values.map((value) => value ?? 0)) : null;
-
-function amountsOf(sums: readonly Sums[], currency: string | null): Amounts {
+function added(all: readonly Sums[]): Sums {
+  const total = (key: keyof Sums): number | null =>
+    all.some((each) => each[key] !== null) ? sum(all.map((each) => each[key] ?? 0)) : null;
   return {
-    energy_joules: knownSum(sums.map(({ joules }) => joules)),
-    cost: knownSum(sums.map((each) => (each.currency === currency ? each.cost : null))),
-    carbon_grams: knownSum(sums.map(({ grams }) => grams)),
-    estimated: sums.some(({ estimated }) => estimated > 0),
+    energy_joules: total('energy_joules'),
+    cost: total('cost'),
+    carbon_grams: total('carbon_grams'),
+    estimated: total('estimated'),
+    joules_without_price: total('joules_without_price') ?? 0,
+    joules_without_carbon: total('joules_without_carbon') ?? 0,
   };
 }
 
-function bySeries(database: Database, scope: Scope, { start, end }: Period): Sums[] {
-  return database.all(
-    `SELECT * FROM (SELECT series, ${SUMS} FROM ${scope}_usage WHERE ${EVERY_TIER} AND start >= ? AND start < ? GROUP BY series)
-      JOIN series ON id = series`,
+/** The host's observed time by the start of each row, latest first. */
+const observedIn = (database: Database, { start, end }: Period) =>
+  database.all<{ start: number; seconds: number }>(
+    `SELECT start, sum(observed_seconds) AS seconds FROM host_usage WHERE ${EVERY_TIER} AND start >= ? AND start < ? GROUP BY start ORDER BY start DESC`,
     start,
     end,
   );
-}
 
-/** A row cannot be cut, so a range grows to the edges of the rows that hold its ends. Every grouping then has one total. */
-function rangeOf(database: Database, { since, until }: Question): Period {
-  const rowAround = (time: number) =>
-    database.all<{ start: number | null; end: number | null }>(
-      `SELECT min(start) AS start, max(start + seconds) AS end FROM component_usage
-        WHERE ${EVERY_TIER} AND start > ? AND start < ? AND start + seconds > ?`,
-      time - LONGEST_ROW_SECONDS,
-      time,
-      time,
-    )[0];
-  const first = Object.values(TIERS).flatMap((tier) =>
-    database.all<{ start: number }>('SELECT start FROM host_usage WHERE tier = ? ORDER BY start LIMIT 1', tier),
-  );
-  const begun = first.length > 0 ? Math.min(...first.map(({ start }) => start)) : until;
-  const start = rowAround(since)?.start ?? since;
-  // Days before the history began are no gap.
-  return { start: start < begun ? (rowAround(begun)?.start ?? begun) : start, end: rowAround(until)?.end ?? until };
+function takeBefore<Item extends { start: number }>(latestFirst: Item[], end: number): Item[] {
+  return latestFirst.splice(latestFirst.findLastIndex(({ start }) => start >= end) + 1);
 }
 
 function periodRows(
   database: Database,
-  range: Period,
-  unit: 'hour' | 'day' | 'month',
-  { calendar }: Question,
-  currency: string | null,
+  selection: Selection,
+  unit: PeriodUnit,
+  calendar: Calendar,
+  warnings: string[],
 ): ReportRow[] {
+  const { range, sums, rows: from, values } = selection;
   if (unit === 'hour' && range.end - range.start > 3600 * MOST_PERIODS)
     throw new UsageError(`that is more than ${MOST_PERIODS} hours; narrow it with --since and --until`);
-  const stored = database.all<Sums>(
-    `SELECT start, currency, observed_seconds AS observed, energy_joules AS joules, estimated_joules AS estimated, cost,
-      carbon_grams AS grams FROM host_usage JOIN series ON id = series WHERE ${EVERY_TIER} AND start >= ? AND start < ? ORDER BY start DESC`,
-    range.start,
-    range.end,
+  const stored = database.all<Sums & { start: number; end: number }>(
+    `SELECT start, max(start + seconds) AS end, ${sums} ${from} GROUP BY start ORDER BY start DESC`,
+    ...values,
   );
+  const [observed, isKnown] = [observedIn(database, range), stored.length > 0];
   const rows: ReportRow[] = [];
+  let isCut = false;
   for (let time = range.start; time < range.end && rows.length < MOST_PERIODS;) {
     const { start, end } = calendar.periodOf(time, unit);
-    const sums: Sums[] = [];
-    while ((stored.at(-1)?.start ?? Infinity) < end) sums.push(stored.pop() as Sums);
+    const [own, seen] = [takeBefore(stored, end), sum(takeBefore(observed, end).map(({ seconds }) => seconds))];
     const seconds = Math.min(end, range.end) - time;
     const iso = calendar.iso(start);
+    const amounts = amountsOf(added(own));
+    isCut ||= own.some((row) => row.end > end);
     rows.push({
-      name: labelOf(iso, unit),
+      name: iso.slice(0, LABEL_LENGTHS[unit]).replace('T', ' '),
       start: iso,
       seconds,
-      observed_seconds: Math.min(seconds, sum(sums.map(({ observed }) => observed))),
-      ...amountsOf(sums, currency),
+      observed_seconds: Math.min(seconds, seen),
+      ...amounts,
+      // A workload without rows in a period that was observed used nothing.
+      energy_joules: amounts.energy_joules ?? (isKnown && seen > 0 ? 0 : null),
     });
     time = end;
   }
+  if (isCut)
+    warnings.push(
+      `some history is kept in periods that reach past the end of a ${unit} here; each is shown under the ${unit} in which it begins`,
+    );
   return rows;
 }
 
-const labelOf = (iso: string, unit: 'hour' | 'day' | 'month'): string =>
-  iso.slice(0, { hour: 16, day: 10, month: 7 }[unit]).replace('T', ' ');
-
-function namedRows(sums: readonly Sums[], { by, name, limit }: Question, currency: string | null): ReportRow[] {
-  const groups = new Map<string, Sums[]>();
-  for (const each of sums)
-    if ((name ?? each.name) === each.name) getOrCreate(groups, `${each.kind}/${each.name}`, () => []).push(each);
-  return [...groups.values()]
-    .map((group) => ({
-      name: group[0]?.name ?? '',
-      ...(by === 'workload' && { kind: group[0]?.kind }),
-      ...amountsOf(group, currency),
-    }))
-    .sort((a, b) => (b.energy_joules ?? 0) - (a.energy_joules ?? 0))
-    .slice(0, limit);
+/** Largest first. They come one by one, since a year of a busy cluster has a million. */
+function* namedRows(database: Database, { scope, sums, rows, values }: Selection, limit = -1): Generator<ReportRow> {
+  const sql = `SELECT kind, name, ${sums} ${rows} GROUP BY kind, name ORDER BY energy_joules DESC LIMIT ?`;
+  for (const row of database.each<Sums & { kind: string; name: string }>(sql, ...values, limit))
+    yield { name: row.name, ...(scope === 'workload' && { kind: row.kind }), ...amountsOf(row) };
 }
 
-type StoredRun = Sums & Required<Pick<ReportRow, 'id' | 'git_commit' | 'machine' | 'duration_seconds' | 'flaw'>>;
-
-function runsOf(database: Database, { since, until, name, limit }: Question): StoredRun[] {
-  return database
-    .all<StoredRun>(
-      `SELECT id, time AS start, name, git_commit, machine, energy_joules AS joules, duration_seconds, cost, currency,
-        carbon_grams AS grams, estimated, flaw FROM runs WHERE time >= ? AND time <= ? AND name = coalesce(?, name) ORDER BY id DESC LIMIT ?`,
-      since,
-      until,
-      name ?? null,
-      limit ?? -1,
-    )
-    .reverse();
+function warningsOnRates({
+  energy_joules: joules,
+  cost,
+  carbon_grams,
+  joules_without_price,
+  joules_without_carbon,
+}: Amounts): string[] {
+  const part = (lacking: number): string => `${formatEnergy(lacking)} (${formatPercent(lacking / (joules ?? 1))})`;
+  const isPartial = (figure: number | null, lacking: number): boolean =>
+    figure !== null && lacking > NOTABLE_SHARE * (joules ?? 0);
+  return [
+    ...(isPartial(cost, joules_without_price)
+      ? [
+          `the cost covers only part of the energy: ${part(joules_without_price)} had no price; --price-per-kwh N prices all of it`,
+        ]
+      : []),
+    ...(isPartial(carbon_grams, joules_without_carbon)
+      ? [`the carbon covers only part of the energy: ${part(joules_without_carbon)} had no carbon intensity`]
+      : []),
+  ];
 }
 
-function answer(database: Database, question: Question): HistoryReport {
+function warningsOnFuture(database: Database, { until }: Question): string[] {
+  const [future] = database.all<{ joules: number | null }>(
+    `SELECT sum(energy_joules) AS joules FROM host_usage WHERE ${EVERY_TIER} AND start > ?`,
+    Math.max(until, Date.now() / 1000 + 60),
+  );
+  return future?.joules
+    ? [
+        `${formatEnergy(future.joules)} are dated in the future, by a clock that was or is wrong; a later --until shows them`,
+      ]
+    : [];
+}
+
+/** A report whose rows are still to be read. They must be, before the database is asked anything else. */
+export type StreamedReport = Omit<HistoryReport, 'rows'> & { readonly rows: Iterable<ReportRow> };
+
+export function streamReport(database: Database, question: Question): StreamedReport {
   const { by, calendar } = question;
-  const runs = by === 'run' ? runsOf(database, question) : undefined;
-  const range = runs ? { start: Math.max(0, question.since), end: question.until } : rangeOf(database, question);
-  const whole: Sums[] = runs ?? bySeries(database, 'host', range);
-  const currencies = whole.toSorted((a, b) => b.start - a.start).flatMap(({ currency }) => currency || []);
-  const currency = currencies[0] ?? null;
-  const others = [...new Set(currencies)].slice(1);
-  const rows =
-    by === 'run'
-      ? (runs ?? []).map((run) => {
-          const { id, name, git_commit, machine, duration_seconds, flaw } = run;
-          return {
-            id,
-            name,
-            start: calendar.iso(run.start),
-            git_commit,
-            machine,
-            duration_seconds,
-            flaw,
-            ...amountsOf([run], currency),
-          };
-        })
-      : by === 'component' || by === 'workload'
-        ? namedRows(bySeries(database, by, range), question, currency)
-        : periodRows(database, range, by, question, currency);
+  if (by === 'run') {
+    const report = reportOnRuns(database, question);
+    return { ...report, warnings: [...report.warnings, ...warningsOnRates(report.total)] };
+  }
+  const selection = select(database, question);
+  const { range, sums, values, currency } = selection;
+  // The workloads sum to the components, whose table is far smaller.
+  const whole =
+    question.name === undefined ? selection.rows.replace('workload_usage', 'component_usage') : selection.rows;
+  const total = amountsOf(database.all<Sums>(`SELECT ${sums} ${whole}`, ...values)[0]);
+  const warnings = [...selection.warnings, ...warningsOnRates(total), ...warningsOnFuture(database, question)];
   const seconds = Math.max(0, range.end - range.start);
+  const observed = sum(observedIn(database, range).map((each) => each.seconds));
+  const isNamed = by === 'component' || by === 'workload';
   return {
     format_version: 1,
     by,
     from: calendar.iso(range.start),
     until: calendar.iso(range.end),
     currency,
-    rows,
-    total: {
-      ...amountsOf(whole, currency),
-      ...(!runs && { seconds, observed_seconds: Math.min(seconds, sum(whole.map(({ observed }) => observed))) }),
-    },
-    warnings:
-      others.length > 0
-        ? [`costs in ${others.join(' and ')} are left out; the cost is what was booked in ${currency}`]
-        : [],
+    rows: isNamed
+      ? namedRows(database, selection, question.limit)
+      : periodRows(database, selection, by, calendar, warnings),
+    total: { ...total, seconds, observed_seconds: Math.min(seconds, observed) },
+    warnings,
   };
 }
 
 export function reportOn(database: Database, question: Question): HistoryReport {
-  return database.transaction('read', () => answer(database, question));
+  return database.transaction('read', () => {
+    const report = streamReport(database, question);
+    return { ...report, rows: [...report.rows] };
+  });
 }
 
 const PAGE_VIEWS = {

@@ -1,6 +1,6 @@
 /** The shapes of `powerexp report --format json` and of the page's `/report`. */
 
-export const GROUPINGS = ['hour', 'day', 'month', 'component', 'workload', 'run'] as const;
+export const GROUPINGS = ['hour', 'day', 'week', 'month', 'component', 'workload', 'run'] as const;
 export type Grouping = (typeof GROUPINGS)[number];
 
 export interface Amounts {
@@ -8,6 +8,9 @@ export interface Amounts {
   readonly energy_joules: number | null;
   readonly cost: number | null;
   readonly carbon_grams: number | null;
+  /** The energy that `cost` and `carbon_grams` leave out, since no rate was known when it was used. */
+  readonly joules_without_price: number;
+  readonly joules_without_carbon: number;
   /** Whether any of the energy is a model's. */
   readonly estimated: boolean;
 }
@@ -43,3 +46,10 @@ export const VIEWS = ['day', 'week', 'month', 'year'] as const;
 export type View = (typeof VIEWS)[number];
 
 export type PageReport = Record<'periods' | 'workloads' | 'runs', HistoryReport>;
+
+export interface PageQuestion {
+  readonly path: string;
+  readonly view: View;
+  readonly zone: string | undefined;
+  readonly until: number;
+}

@@ -7,6 +7,9 @@ export type Scope = (typeof SCOPES)[number];
 /** A row's `tier`. Each joule is in one row of a table, which moves up a tier as it ages. */
 export const TIERS = { minute: 0, hour: 1, day: 2 } as const;
 
+/** A condition that is always true, and lets SQLite use the primary key for a range of `start`. */
+export const EVERY_TIER = `tier IN (${Object.values(TIERS).join(', ')})`;
+
 const usageTable = (scope: Scope): string => `
   CREATE TABLE ${scope}_usage (
     tier INTEGER NOT NULL,
@@ -51,4 +54,8 @@ export const MIGRATIONS = [
     flaw TEXT,
     result TEXT NOT NULL
   );`,
+  // The part of a row's energy that its `carbon_grams` leave out. Energy without a price has rows of its own.
+  SCOPES.map((scope) => `ALTER TABLE ${scope}_usage ADD COLUMN joules_without_carbon REAL NOT NULL DEFAULT 0;`).join(
+    '',
+  ),
 ];

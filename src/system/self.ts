@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { CommandLine } from './child.js';
 
 /** Jobs that powerexp runs in a second process of itself. */
-export type HelperName = 'check-password' | 'try-native';
+export type HelperName = 'check-password' | 'query-store' | 'try-native';
 
 /** How to run this powerexp again: Node and the bundle, or the self-contained executable alone. */
 export function selfCommand(): CommandLine {
@@ -11,10 +11,15 @@ export function selfCommand(): CommandLine {
   return script ? [process.execPath, script] : [process.execPath];
 }
 
-export function spawnHelper([program, ...args]: CommandLine, name: HelperName): ChildProcess {
+export function spawnHelper(
+  [program, ...args]: CommandLine,
+  name: HelperName,
+  env: NodeJS.ProcessEnv = {},
+): ChildProcess {
   const child = spawn(program, [...args, '__helper', name], {
     stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     windowsHide: true,
+    env: { ...process.env, ...env },
   });
   // Owners learn of every failure through 'close'.
   child.on('error', () => undefined);

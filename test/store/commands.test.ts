@@ -1,7 +1,10 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
+import { pinnedNode } from '../../scripts/pinned-node.mjs';
+import { releasedFolder } from '../../scripts/released.mjs';
 import { Database } from '../../src/store/database.js';
+import { hasBuiltInSqlite } from '../../src/store/sqlite.js';
 import { browse } from '../support/browser.js';
 import { readText, saved, scratch } from '../support/files.js';
 import { steadyHost } from '../support/hardware.js';
@@ -19,7 +22,7 @@ async function stop(exporter, signal = 'SIGTERM') {
   return exporter.done;
 }
 
-testWith('libsql', 'sqlite3')('history adds up over a stop and a kill, and sqlite3 reads it', async () => {
+testWith('sqlite', 'sqlite3')('history adds up over a stop and a kill, and sqlite3 reads it', async () => {
   const settings = { ...steadyHost(), store: newPath(), 'price-per-kwh': 0.36 };
   const first = await daemon(settings);
   await expect.poll(() => first.value('host_energy_joules_total')).toBeGreaterThan(20);
@@ -44,7 +47,7 @@ testWith('libsql', 'sqlite3')('history adds up over a stop and a kill, and sqlit
   expect([check, Number(joules)]).toEqual(['ok', near(written, 3)]);
 });
 
-testWith('libsql')('a locked store costs one log line, and no joule once it is free', async () => {
+testWith('sqlite')('a locked store costs one log line, and no joule once it is free', async () => {
   const store = newPath();
   const exporter = await daemon({ ...steadyHost(), store });
   const other = new Database(store, 5);
@@ -56,7 +59,7 @@ testWith('libsql')('a locked store costs one log line, and no joule once it is f
   expect((await flush(exporter)).periods.total.energy_joules).toBeGreaterThan(10);
 });
 
-testWith('libsql', 'namespaces')('a full disk costs the history alone', async () => {
+testWith('sqlite', 'namespaces')('a full disk costs the history alone', async () => {
   const folder = scratch();
   const script = 'mount -t tmpfs -o size=16k none "$0" && { cat /dev/zero >"$0/filler" 2>/dev/null; exec "$@"; }';
   const command = ['unshare', '-m', 'sh', '-c', script, folder, ...POWEREXP];
@@ -64,10 +67,13 @@ testWith('libsql', 'namespaces')('a full disk costs the history alone', async ()
   await expect.poll(() => exporter.value('host_power_watts')).toBe(40);
   await flush(exporter);
   expect((await stop(exporter)).status).toBe(0);
-  expect(exporter.logged(/--store/)).toHaveLength(1);
+  expect(exporter.logged(/--store/)).toMatchObject([
+    { msg: expect.stringContaining('waits') },
+    { msg: expect.stringContaining('is lost') },
+  ]);
 });
 
-testWith('libsql')('a file that is not ours is never altered', async () => {
+testWith('sqlite')('a file that is not ours is never altered', async () => {
   const foreign = newPath();
   new Database(foreign, 0).exec('CREATE TABLE mine (a)');
   for (const store of [foreign, saved('notes\n')]) {
@@ -81,7 +87,7 @@ testWith('libsql')('a file that is not ours is never altered', async () => {
   }
 });
 
-testWith('libsql', 'git')('runs are kept with their name and commit, listed and compared', async () => {
+testWith('sqlite', 'git')('runs are kept with their name and commit, listed and compared', async () => {
   const store = newPath();
   const cwd = scratch();
   await succeed(['git', 'init'], { cwd });
@@ -109,7 +115,7 @@ testWith('libsql', 'git')('runs are kept with their name and commit, listed and 
   });
 });
 
-testWith('libsql', 'chromium')('the page shows the store, and a name as text', async () => {
+testWith('sqlite', 'chromium')('the page shows the store, and a name as text', async () => {
   const store = newPath();
   await powerexp(['measure', ...flags({ ...steadyHost(), store, name: '<b>bench</b>' }), '--', 'true']);
   const exporter = await daemon({ ...steadyHost(), store, 'price-per-kwh': 0.3 });
@@ -117,6 +123,7 @@ testWith('libsql', 'chromium')('the page shows the store, and a name as text', a
   const { page } = await browse(exporter.url);
   await page.click('[data-view=year]');
   await expect.poll(() => page.textContent('#stored-totals')).toMatch(/Last 12 months[\d.]+ JCost/);
+  await expect.poll(() => page.textContent('#totals')).toMatch(/Price now\D*0.30\/kWh/);
   expect(await page.textContent('#run-name')).toBe('<b>bench</b>');
 });
 
@@ -126,7 +133,7 @@ testWith('chromium')('with nothing measured the page gives the cause and the fix
   expect([await page.textContent('#connection'), await page.textContent('#totals')]).toEqual(['No reading', '']);
 });
 
-testWith('libsql')('service install gives the store its place and its binding, in a plan of one screen', async () => {
+testWith('sqlite')('service install gives the store its place and its binding, in a plan of one screen', async () => {
   const root = scratch();
   const args = ['service', 'install', '--manager', 'systemd', '--root', root, '--store'];
   expect((await powerexp([...args, '--dry-run'])).stdout.split('\n').length).toBeLessThan(24);
@@ -134,4 +141,69 @@ testWith('libsql')('service install gives the store its place and its binding, i
   expect(readText(root, 'etc/powerexp/config.yaml')).toContain('store: /var/lib/powerexp/history.db');
   const command = [process.execPath, `${root}/usr/local/lib/powerexp/powerexp.cjs`];
   await daemon({ ...steadyHost(), store: newPath() }, { command });
+});
+
+testWith('sqlite', 'namespaces')('a store on a read-only disk leaves /metrics up, and shows as down', async () => {
+  const script = 'mount -t tmpfs -o ro none "$0" && exec "$@"';
+  const folder = scratch();
+  const exporter = await daemon(
+    { ...steadyHost(), store: `${folder}/history.db` },
+    { command: ['unshare', '-m', 'sh', '-c', script, folder, ...POWEREXP] },
+  );
+  await expect.poll(() => exporter.value('host_power_watts')).toBe(40);
+  expect([await exporter.value('store_up'), exporter.logged(/read-only/).length]).toEqual([0, 1]);
+});
+
+testWith(
+  'libsql',
+  'release',
+  'linux',
+)('a store of the last release opens whole and grows, with either SQLite', async () => {
+  const store = newPath();
+  const released = [process.execPath, `${releasedFolder()}/dist/powerexp.cjs`];
+  let stored = 0;
+  for (const command of [released, [pinnedNode(), POWEREXP[1]], POWEREXP, [pinnedNode(), POWEREXP[1]]]) {
+    const exporter = await daemon({ ...steadyHost(), store, 'price-per-kwh': 0.36 }, { command });
+    await expect.poll(() => exporter.value('host_energy_joules_total')).toBeGreaterThan(20);
+    const seen = await exporter.value('host_energy_joules_total');
+    expect(readText(`/proc/${exporter.pid}/maps`).includes('libsql')).toBe(
+      command[0] === process.execPath && (command === released || !hasBuiltInSqlite()),
+    );
+    expect((await stop(exporter)).stderr).not.toMatch(/experimental/i);
+    const { total } = await report(store);
+    expect([total.energy_joules >= stored + seen - 1e-6, total.cost]).toEqual([
+      true,
+      near(total.energy_joules / 1e7, 12),
+    ]);
+    stored = total.energy_joules;
+  }
+});
+
+testWith('sqlite')('report prices the past anew for a flag, and refuses a name that it does not hold', async () => {
+  const store = newPath();
+  const exporter = await daemon({ ...steadyHost(), store });
+  await expect.poll(() => exporter.value('host_energy_joules_total')).toBeGreaterThan(10);
+  await stop(exporter);
+  const config = saved("price-per-kwh: 9\ncurrency: EUR\ntariff: [{ from: '00:00', to: '24:00', price: 0.72 }]\n");
+  const centsOf = async (...args) => {
+    const { total, currency } = await report(store, ...args);
+    return [total.cost && Math.round((3.6e8 * total.cost) / total.energy_joules), currency];
+  };
+  expect([
+    await centsOf('--config', config),
+    await centsOf('--config', config, '--reprice'),
+    await centsOf('--config', config, '--price-per-kwh', '0,36'),
+  ]).toEqual([
+    [null, null],
+    [72, 'EUR'],
+    [36, 'EUR'],
+  ]);
+  expect(await powerexp(['report', '--store', store, '--reprice'])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining('needs a tariff'),
+  });
+  expect(await powerexp(['report', '--store', store, '--name', 'firefox'])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining('nothing named "firefox"'),
+  });
 });

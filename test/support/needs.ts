@@ -5,6 +5,7 @@ import { join, resolve } from 'node:path';
 import { test } from 'vitest';
 import { hasCommit } from '../../scripts/released.mjs';
 import { findProgram } from '../../src/platform/index.js';
+import { hasBuiltInSqlite } from '../../src/store/sqlite.js';
 import { readText, ROOT } from './files.js';
 
 export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');
@@ -27,6 +28,7 @@ function loads(name) {
 const ABILITIES = {
   linux: () => process.platform === 'linux',
   // Node that only pretends to be another system's has no prebuilt package of that system, and another user's id.
+  sqlite: () => loads('libsql') || hasBuiltInSqlite(),
   libsql: () => loads('libsql'),
   koffi: () => loads('koffi'),
   release: () => hasCommit(),

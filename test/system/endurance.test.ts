@@ -1,8 +1,14 @@
+import { copyFileSync, readdirSync, renameSync, truncateSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { absent, present, ReadError } from '../../src/readers/reader.js';
 import { meter, part, power } from '../../src/readers/reading.js';
+import { Database, openToRead } from '../../src/store/database.js';
+import { sum } from '../../src/system/values.js';
+import { scratch } from '../support/files.js';
+import { counterOf, CPU, steps } from '../support/machine.js';
+import { testWith } from '../support/needs.js';
 import { expectWithin, seededRandom } from '../support/in-process.js';
-import { FakeClock, simulate } from '../support/simulation.js';
+import { FakeClock, simulate, simulateDaemon } from '../support/simulation.js';
 
 const DAY = 86_400;
 const RANGE_JOULES = 65_532.610987;
@@ -161,3 +167,56 @@ test.each([1, 2])(
     expectWithin(host().joules, machine.observed + REST_WATTS * clock.time, 0.002);
   },
 );
+
+testWith('sqlite')("through 30 days of clock steps and file faults, the store's total is the truth", async () => {
+  const [clock, random, folder] = [new FakeClock(), seededRandom(4), scratch()];
+  const [store, trueStart] = [`${folder}/history.db`, clock.wallOffset];
+  const watts = steps(100, ...Array.from({ length: 120 }, (_, index) => [21_600 * index + 7, 20 + 380 * random()]));
+  clock.wallOffset = 0;
+  const rapl = counterOf(clock, CPU, watts, { rangeJoules: 1e12 });
+  const { close, store: recorder, log } = await simulateDaemon({ rapl }, { store, interval: '2m' }, clock);
+  const sums = (path, scope = 'host') =>
+    openToRead(path).all(
+      `SELECT total(energy_joules) AS joules, min(start) AS first, max(start) AS last FROM ${scope}_usage`,
+    )[0];
+  /** The stores that a fault took away, as they were just before it. */
+  const lost = [];
+  const takeAway = (how) => {
+    recorder.write();
+    lost.push(`${scratch()}/copy.db`);
+    copyFileSync(store, lost.at(-1));
+    how();
+  };
+  const wrongFor = async (seconds) => {
+    clock.wallOffset += seconds;
+    await clock.advance(3600 * random());
+    clock.wallOffset -= seconds;
+  };
+  const faults = [
+    () => wrongFor(365 * DAY),
+    () => wrongFor(-3 * DAY),
+    () => takeAway(() => renameSync(store, `${scratch()}/moved.db`)),
+    () => takeAway(() => truncateSync(store, 6000)),
+    async () => {
+      const other = new Database(store, 0);
+      other.exec('BEGIN IMMEDIATE');
+      await clock.advance(8 * 3600);
+      other.exec('ROLLBACK');
+      other.close();
+    },
+  ];
+  await clock.advance(5000);
+  clock.wallOffset = trueStart;
+  for (let turn = 0; clock.time < 30 * DAY; turn++) {
+    await clock.advance(DAY * (0.5 + random()));
+    await faults[turn % faults.length]();
+  }
+  await clock.advance(600).then(close);
+
+  for (const scope of ['host', 'component', 'workload'])
+    expectWithin(sum([...lost, store].map((path) => sums(path, scope).joules)), watts.between(0, clock.time), 1e-9);
+  for (const { first, last } of [...lost, store].map((path) => sums(path)))
+    expect([first > trueStart - 3600, last < trueStart + clock.time]).toEqual([true, true]);
+  expect(readdirSync(folder).filter((name) => /damaged-\d+$/.test(name)).length).toBeGreaterThan(3);
+  expect(log.lines.filter((line) => line.includes('is lost'))).toEqual([]);
+});

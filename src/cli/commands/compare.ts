@@ -21,7 +21,7 @@ async function resultAt(place: string, store: string | undefined) {
 }
 
 export const define: Define = (command, exit) => {
-  const given = addSettings(command, 'store', () => true);
+  const given = addSettings(command, 'store', (key) => key === 'store');
   command
     .argument('<before>', 'JSON file from "powerexp measure --json", or a stored run: run:12, run:NAME, run:NAME~1')
     .argument('<after>', 'The one to compare with it')

@@ -26,7 +26,7 @@ import { checkWritable, saveResult } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../tools/verdict.js';
 import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
-import { openFeed } from '../../app/feed.js';
+import { openFeed, type Feed } from '../../app/feed.js';
 import { addRemoteOptions, addSettings, checked, repeated } from '../options.js';
 import { costStageOf, settingsWith } from '../../app/session.js';
 import { warn } from '../terminal.js';
@@ -49,8 +49,10 @@ interface Options extends Partial<RemoteOptions>, Limits {
 const REMOTE_PERIOD_SECONDS = 0.25;
 
 /** The user's own rates, or else the exporter's. */
-async function ratesOf(settings: Settings, { cost }: Report): Promise<Circumstances['rates']> {
-  const own = await costStageOf(settings, plainLog('silent'));
+async function ratesOf(settings: Settings, { cost }: Report, feed: Feed): Promise<Circumstances['rates']> {
+  // Local readers have the user's rates in their report already.
+  const own = feed.exporter && (await costStageOf(settings, plainLog('warn')));
+  own?.close?.();
   if (own) return own.extend().cost;
   return cost
     ? {
@@ -94,7 +96,7 @@ async function measure(command: CommandLine, options: Options, settings: Setting
   try {
     const report = await feed.read();
     if (report.host.power_watts === null && !stop.aborted) throw new Failure(explainNoReading(report));
-    const rates = await ratesOf(settings, report);
+    const rates = await ratesOf(settings, report, feed);
     perf = options.perf ? await perfIfWorking(settings) : undefined;
     const { idle_baseline_watts: known, idle_baseline_source: source, model } = report.host;
     const isThisMachine = (report.hostname ?? hostname()) === hostname();
@@ -159,7 +161,7 @@ export const define: Define = (command, exit) => {
     .option('--html <FILE>', 'Write a self-contained report with the power curve');
   addRemoteOptions(command);
   const given = addSettings(command, 'readers', (key) =>
-    /^(store|country|cpu-idle-baseline|price|currency|carbon|pue)/.test(key),
+    /^(store|country|cpu-idle-baseline|price-|currency|carbon-|pue)/.test(key),
   );
   command.action(async (words: CommandLine, options: Options) =>
     exit(await measure(words, options, settingsWith(await given(), { interval: '100ms', 'log-level': 'warn' }))),

@@ -47,7 +47,7 @@ export function addPageRoutes(
   app.get<{ Querystring: Record<string, unknown> }>('/report', async ({ query }, reply) => {
     if (!store) return reply.headers(json).send('null');
     answer ??= import('./report-route.js').then(({ reportAnswers }) => reportAnswers(store));
-    const { status, body } = (await answer)(query);
+    const { status, body } = await (await answer)(query);
     return reply.code(status).headers(json).send(body);
   });
   let energy: Promise<EnergyAnswers> | undefined;

@@ -1,4 +1,5 @@
 import { stringify } from 'csv-stringify/sync';
+import type { StreamedReport } from '../../store/query.js';
 import type { HistoryReport, ReportRow } from '../../store/rows.js';
 import {
   formatBar,
@@ -13,12 +14,19 @@ import {
 type Column = readonly [title: string, cell: (row: ReportRow) => string];
 
 const BAR_CELLS = 20;
-const ROWS_SHOWN = 30;
+/** A table shows this many workloads. */
+export const ROWS_SHOWN = 30;
+const ROWS_AT_ONCE = 1000;
 
-function noteOf({ energy_joules, observed_seconds, seconds, flaw }: ReportRow): string {
+function noteOf({ energy_joules, observed_seconds, seconds, flaw, cost, joules_without_price }: ReportRow): string {
   if (energy_joules === null) return 'not observed';
   const share = (observed_seconds ?? 1) / (seconds ?? 1);
-  return flaw ?? (share < 0.98 ? `${Math.floor(100 * share)}% observed` : '');
+  const priced = cost === null ? 1 : 1 - joules_without_price / energy_joules;
+  const notes = [
+    share < 0.98 && `${Math.floor(100 * share)}% observed`,
+    priced < 0.98 && `${Math.floor(100 * priced)}% priced`,
+  ];
+  return flaw ?? notes.filter(Boolean).join(', ');
 }
 
 export function renderHistory({ by, from, until, currency, rows: all, total }: HistoryReport): string {
@@ -47,21 +55,50 @@ export function renderHistory({ by, from, until, currency, rows: all, total }: H
       : `; ${formatSpan(total.observed_seconds ?? 0)} of ${formatSpan(total.seconds)} observed`;
   return [
     formatTable([shown.map(([title]) => title), ...rows.map((row) => shown.map(([, cell]) => cell(row)))]),
-    ...(all.length > rows.length ? [`${all.length - rows.length} smaller ones are in --format csv.`] : []),
+    ...(all.length > rows.length ? ['The smaller ones are in --format csv.'] : []),
     '',
     `Total: ${formatTotals(total.energy_joules, { ...total, amount: total.cost, currency })}${total.estimated ? ', with estimates' : ''}`,
     ...(by === 'run' ? [] : [`From ${time(from)} to ${time(until)}${observed}`]),
-    ...(by === 'workload' && all.every(({ kind }) => kind === 'unattributed')
+    ...(by === 'workload' && all.length > 0 && all.every(({ kind }) => kind === 'unattributed')
       ? ['Run powerexp with --workloads to see who uses it.']
       : []),
   ].join('\n');
 }
 
-export function historyCsv({ rows, currency }: HistoryReport): string {
+function* batchesOf(rows: Iterable<ReportRow>): Generator<ReportRow[]> {
+  let batch: ReportRow[] = [];
+  for (const row of rows) {
+    if (batch.push(row) < ROWS_AT_ONCE) continue;
+    yield batch;
+    batch = [];
+  }
+  if (batch.length > 0) yield batch;
+}
+
+/** The text comes in pieces, so that a million rows need not be in memory at once. */
+export function* historyCsv({ rows, currency }: StreamedReport): Generator<string> {
   // A spreadsheet would run a name such as =1+1. Numbers are left alone, since a cost can be negative.
   const cast = { string: (text: string) => text.replace(/^(?=[=+\-@\t\r])/, "'"), boolean: String };
-  return stringify(
-    rows.map((row) => ({ ...row, currency })),
-    { header: true, cast },
-  );
+  let header = true;
+  for (const batch of batchesOf(rows)) {
+    // The columns of the first release keep their places.
+    const records = batch.map(({ joules_without_price, joules_without_carbon, ...row }) => ({
+      ...row,
+      currency,
+      joules_without_price,
+      joules_without_carbon,
+    }));
+    yield stringify(records, { header, cast });
+    header = false;
+  }
+}
+
+export function* historyJson({ rows, total, warnings, ...head }: StreamedReport): Generator<string> {
+  let separator = '';
+  yield `${JSON.stringify(head, undefined, 2).slice(0, -2)},\n  "rows": [`;
+  for (const batch of batchesOf(rows)) {
+    yield separator + batch.map((row) => `\n    ${JSON.stringify(row)}`).join(',');
+    separator = ',';
+  }
+  yield `\n  ],${JSON.stringify({ total, warnings }, undefined, 2).slice(1)}\n`;
 }

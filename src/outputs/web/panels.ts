@@ -42,9 +42,23 @@ export function showTotal(report: Report | undefined): void {
   );
   setText(byId('notes'), notesOnTotal(host).join(' '));
   const totals = [[`Energy in ${formatSpan(report.uptime_seconds)}`, formatEnergy(host.energy_joules), 'energy']];
+  const isPartial = (lacking: number): boolean => lacking > 0.001 * host.energy_joules;
   const hasUsed = host.energy_joules > 0 || power !== null;
-  if (cost && cost.amount !== null) totals.push(['Cost', money(cost.amount, cost.currency), 'cost']);
-  if (cost && cost.carbon_grams !== null) totals.push(['CO₂e', formatCarbon(cost.carbon_grams), 'carbon']);
+  if (cost && cost.amount !== null)
+    totals.push(
+      [isPartial(cost.joules_without_price) ? 'Cost, in part' : 'Cost', money(cost.amount, cost.currency), 'cost'],
+      [
+        'Price now',
+        cost.price_per_kwh === null ? 'not known' : `${money(cost.price_per_kwh, cost.currency, 3)}/kWh`,
+        'price',
+      ],
+    );
+  if (cost && cost.carbon_grams !== null)
+    totals.push([
+      isPartial(cost.joules_without_carbon) ? 'CO₂e, in part' : 'CO₂e',
+      formatCarbon(cost.carbon_grams),
+      'carbon',
+    ]);
   if (usage !== null) totals.push(['CPU load', `${Math.round(usage)}%`, 'load']);
   syncList(
     byId('totals'),

@@ -18,7 +18,8 @@ const largest = (rows: readonly ReportRow[]): number => Math.max(0, ...rows.map(
 
 function costOf({ cost }: Pick<ReportRow, 'cost'>, { currency, total }: HistoryReport): string[] {
   if (cost === null || !currency) return [];
-  const isCrumb = cost > 0 && cost < Math.min(0.01, (total.cost ?? 0) / 100);
+  // Beside a total of a few cents every figure keeps its digits, so that a column has one form.
+  const isCrumb = cost > 0 && cost < 0.01 && (total.cost ?? 0) >= 1;
   return [isCrumb ? `<${money(0.01, currency)}` : money(cost, currency)];
 }
 
@@ -98,7 +99,7 @@ function show(view: string, { periods, workloads, runs }: PageReport): void {
         ? 'Hatched periods were not wholly observed.'
         : '',
       isUnshared ? 'Start powerexp with --workloads to see who used it.' : '',
-      ...periods.warnings,
+      ...periods.warnings.map((warning) => `${warning.replace(/^./, (letter) => letter.toUpperCase())}.`),
     ].join(' '),
   );
   showBars('periods', periods.rows, periods, ({ name }) =>

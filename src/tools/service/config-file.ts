@@ -12,6 +12,9 @@ import { run, type Step } from './plan.js';
 export const CONFIG_HEADER =
   '# Settings of the powerexp service; "powerexp --help-all" lists them. Restart the service after a change.\n';
 
+/** These lists are parsed into another form than the one that a file holds. */
+const KEPT_AS_TYPED = ['web.cors-origin', 'wall.reading', 'tariff'];
+
 /** The absolute path that a setting names, if it names one. */
 export function pathOf(key: SettingKey, settings: Settings): string | undefined {
   const value = dig(settings[key], 'file') ?? settings[key];
@@ -29,8 +32,7 @@ export function configFileOf(given: Given, settings: Settings): string {
   const data = Object.fromEntries(
     [...given].map(([key, { value }]) => [
       key,
-      pathOf(key, settings) ??
-        (Array.isArray(value) && key !== 'web.cors-origin' && key !== 'wall.reading' ? settings[key] : value),
+      pathOf(key, settings) ?? (Array.isArray(value) && !KEPT_AS_TYPED.includes(key) ? settings[key] : value),
     ]),
   );
   const [program, ...args] = settings['command.argv'] ?? [];

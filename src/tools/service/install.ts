@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { hasBuiltInSqlite } from '../../store/sqlite.js';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as z from 'zod/mini';
@@ -65,7 +66,7 @@ export class Installer {
     const config = kept ? undefined : configFileOf(given, settings);
     const runtime = runtimeIn(manager.home, self, [
       ...(manager.nativePackages ?? []),
-      ...(settings.store ? (['libsql'] as const) : []),
+      ...(settings.store && !hasBuiltInSqlite() ? (['libsql'] as const) : []),
     ]);
     const installation = {
       settings,
