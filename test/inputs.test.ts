@@ -1,6 +1,8 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { parseBoundedJson } from '../src/system/json.js';
+import { printable } from '../src/system/text.js';
 import { wordsOf } from '../src/tools/measure/sweep.js';
 import { textDecoder } from '../src/readers/command/rows.js';
 import { parseDuration } from '../src/setting-types/types.js';
@@ -109,7 +111,7 @@ testWith('bash')('bash completes commands, flags and choices', async () => {
     ]);
   expect(
     await Promise.all([complete('re'), complete('service', 'install', '--dry'), complete('report', '--by', 'w')]),
-  ).toEqual(['read report', '--dry-run', 'workload']);
+  ).toEqual(['read report', '--dry-run', 'week workload']);
 });
 
 testWith('man')('the manual page renders without a warning', async () => {
@@ -146,4 +148,9 @@ test('measure compares commands, prepares each run unmeasured, and times the sec
   expect(energy_joules / duration_seconds).toBeCloseTo(40, 0);
   expect(duration_seconds).toBeLessThan(first.duration_seconds);
   expect([second.parameters, second.sections, readText(log)]).toEqual([{ command: 'sleep 0.1' }, {}, 'x\nx\n']);
+});
+
+test('a name cannot turn its line round, and JSON of millions of objects is refused before it is parsed', () => {
+  expect(printable('a\u202eb\u2066c')).toBe('a\ufffdb\ufffdc');
+  expect(() => parseBoundedJson(`[${'{},'.repeat(600_000)}{}]`)).toThrow(/more than 500000/);
 });

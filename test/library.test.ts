@@ -70,7 +70,7 @@ testWith('linux')('calls and monitors leave no descriptor open', async () => {
   expect(counts.at(-1)).toBe(counts[1]);
 });
 
-testWith('libsql')("a refused monitor leaves the first one's lock alone", async () => {
+testWith('sqlite')("a refused monitor leaves the first one's lock alone", async () => {
   const store = `${scratch()}/history.db`;
   const body = `const first = await createMonitor(options);
     const refusal = await createMonitor(options).catch((error) => error.message);

@@ -43,6 +43,8 @@ export class Sampler implements Schedule {
   readonly intervalSeconds: number;
   /** Rises whenever a reading or a state may have changed. */
   version = 0;
+  /** How often the machine has been suspended. */
+  sleeps = 0;
   private readonly running: Supervisor[] = [];
   private waitingStandIns: NamedReader[];
   private viewers = 0;
@@ -95,6 +97,7 @@ export class Sampler implements Schedule {
 
   noticeSleep(): void {
     if (!this.clock.slept()) return;
+    this.sleeps++;
     this.sink.forgetLastReadings();
     for (const supervisor of this.running) supervisor.woke(this.clock.now());
   }

@@ -44,13 +44,15 @@ export function cleanLabel(text: string): string {
   return bounded.replace(/[^\P{Cc}\n\t]|\p{Cs}/gu, '\uFFFD');
 }
 
-/** Text that cannot move a terminal's cursor or start a new line. */
+/** Text that cannot move a terminal's cursor, start a new line, or turn the rest of its line round. */
 export function printable(text: string): string {
-  return text.replace(/[\n\t]/g, ' ').replace(/\p{Cc}/gu, '\uFFFD');
+  return text.replace(/[\n\t]/g, ' ').replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, '\uFFFD');
 }
 
 /** For quoting a URL in a message, which may end up in a log. */
-export function withoutPassword(text: string): string {
+export function withoutPassword(whole: string): string {
+  // A query may hold a token.
+  const text = whole.includes('://') ? whole.replace(/\?[^\s"]*/, '?***') : whole;
   const [start, end] = [text.indexOf('//'), text.lastIndexOf('@')];
   return end > start && text.slice(start + 1, end).includes(':')
     ? `${text.slice(0, start < 0 ? 0 : start + 2)}***${text.slice(end)}`

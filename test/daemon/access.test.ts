@@ -163,15 +163,27 @@ describe('limits', () => {
       .on('error', () => undefined)
       .resume();
 
-  test('large headers, slow clients and surplus connections are cut off', async () => {
-    const exporter = await daemon({ ...steadyHost(), 'web.max-connections': 2, 'web.read-timeout': '1s' });
+  test('large headers and slow clients are cut off', async () => {
+    const exporter = await daemon({ ...steadyHost(), 'web.read-timeout': '1s' });
     expect(await statusOf(exporter, { headers: { padding: 'x'.repeat(20_000) } })).toBe(431);
     const [slow, silent] = [open(exporter), open(exporter)];
     slow.write('GET /metrics HTTP/1.1\r\n');
     await once(silent, 'connect');
-    await expect(exporter.get('/health')).rejects.toThrow();
     await expect.poll(() => [slow.destroyed, silent.destroyed]).toEqual([true, true]);
     expect(await statusOf(exporter, {})).toBe(200);
+  });
+
+  test('idle connections make room for a probe, the longest idle first', async () => {
+    const exporter = await daemon({ ...steadyHost(), 'web.max-connections': 3 });
+    const idle = [];
+    for (let count = 0; count < 3; count++) {
+      idle.push(open(exporter));
+      idle.at(-1).write('GET /health HTTP/1.1\r\nHost: localhost\r\n\r\n');
+      await once(idle.at(-1), 'data');
+    }
+    expect((await exporter.get('/health')).status).toBe(200);
+    await expect.poll(() => idle.map(({ destroyed }) => destroyed)).toEqual([true, false, false]);
+    expect(exporter.logged(/idle ones are closed/)).toHaveLength(1);
   });
 
   test('a web site cannot read the data, by its origin or by its own name for loopback', async () => {

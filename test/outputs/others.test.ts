@@ -9,6 +9,7 @@ import { serve } from '../support/http.js';
 import { expectWithin, memoryLog, near, settingsOf } from '../support/in-process.js';
 import { testWith } from '../support/needs.js';
 import { daemon, flags, powerexp } from '../support/powerexp.js';
+import { FakeClock } from '../support/simulation.js';
 import { sleep, succeed, until } from '../support/processes.js';
 
 testWith('own-uid', 'python3')("the manual's mmap reader gets whole samples from the ring buffer", async () => {
@@ -81,7 +82,11 @@ test('what is queued is flushed at shutdown', async () => {
 
 test('energy is priced at the rate in force when it was used', async () => {
   const [price, log] = [saved('0,10\r\n'), memoryLog()];
-  const stage = await createCostStage(settingsOf({ 'price-per-kwh': price, 'carbon-intensity': 400, pue: 1.5 }), log);
+  const stage = await createCostStage(
+    settingsOf({ 'price-per-kwh': price, 'carbon-intensity': 400, pue: 1.5 }),
+    new FakeClock(),
+    log,
+  );
   const after = (kilowattHours) => (stage.take({ joules: kilowattHours * 3.6e6 }), stage.extend().cost);
   expect(after(2)).toMatchObject({ money: near(0.3), grams: near(1200) });
   replace(price, '0.30');
@@ -93,7 +98,7 @@ test('energy is priced at the rate in force when it was used', async () => {
 
 test('a rate file reads the same however it was saved', async () => {
   for (const bytes of Object.values(savedForms('0.25\n'))) {
-    const stage = await createCostStage(settingsOf({ 'price-per-kwh': saved(bytes) }), memoryLog());
+    const stage = await createCostStage(settingsOf({ 'price-per-kwh': saved(bytes) }), new FakeClock(), memoryLog());
     expect(stage.extend().cost.pricePerKwh).toBe(0.25);
   }
 });

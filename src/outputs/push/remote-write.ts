@@ -4,6 +4,7 @@ import { collect } from '../metrics/collect.js';
 import type { Monitor } from '../../monitor/monitor.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { describeError, UsageError } from '../../system/errors.js';
+import { formatSpan } from '../../system/format.js';
 import { basicAuthorization, httpRequest } from '../../system/http-client.js';
 import { ProblemLog, type Log } from '../../system/log.js';
 import { readSecret, readUserFile } from '../../system/user-files.js';
@@ -20,6 +21,7 @@ interface Request {
 const REQUEST_SAMPLES = 2000;
 const OLDEST_SECONDS = 2 * 3600;
 const TIMEOUT_SECONDS = 10;
+const SMALL_STEP_SECONDS = 30;
 /** The first push comes when the readers have had time to answer. */
 const FIRST_PUSH_SECONDS = 2;
 /** Some receivers say this with a 500, which would be retried for ever in front of the fresh samples. */
@@ -106,8 +108,14 @@ export class RemoteWrite {
   }
 
   private sample(): void {
-    // After the clock has stepped back, a sample would be out of order until it catches up.
-    if (Date.now() <= this.sentUntil) return;
+    const behindSeconds = (this.sentUntil - Date.now()) / 1000;
+    if (behindSeconds > SMALL_STEP_SECONDS)
+      this.log.warn(
+        {},
+        `--remote-write: the clock was set back by ${formatSpan(behindSeconds)}. Pushes go on at the new time; the receiver may refuse them as out of order until that time has passed, and those are counted as dropped`,
+      );
+    // After a small step back, the samples stay in order by keeping just ahead of the last ones.
+    const time = behindSeconds > SMALL_STEP_SECONDS ? Date.now() : Math.max(Date.now(), this.sentUntil + 1);
     try {
       const samples = new Map<string, WrittenSample>();
       for (const [family, rows] of collect(this.monitor.freshSnapshot(), {
@@ -121,7 +129,7 @@ export class RemoteWrite {
             .sort(([a], [b]) => (a < b ? -1 : 1));
           samples.set(labels.flat().join('\0'), { labels, value });
         });
-      this.enqueue(samples, Date.now());
+      this.enqueue(samples, time);
     } catch (error) {
       this.log.error({ err: error }, `an output failed: ${describeError(error)}`);
     }

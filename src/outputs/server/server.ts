@@ -12,6 +12,7 @@ import type { HistoryRecorder } from '../../store/recorder.js';
 import { describeError, errorCode, Failure } from '../../system/errors.js';
 import type { Log } from '../../system/log.js';
 import type { Access } from './access.js';
+import { limitConnections } from './connections.js';
 import { BrowserGuard, isLoopback, type Refusal } from './hosts.js';
 import type { LiveStream } from './live-stream.js';
 import { addMetricsRoute } from './metrics-route.js';
@@ -136,7 +137,7 @@ export async function startServer({
     serverFactory: (handler) =>
       (access?.usesTls ? access.createTlsServer(options, handler) : createServer(options, handler)) as Server,
   });
-  app.server.maxConnections = settings['web.max-connections'];
+  limitConnections(app.server, settings['web.max-connections'], log);
   app.server.timeout = IDLE_MS;
   limitFirstRequest(app.server, access?.usesTls ? 'secureConnection' : 'connection', timeout);
 
