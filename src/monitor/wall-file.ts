@@ -1,9 +1,9 @@
 import type { Settings } from '../config/schema.js';
 import { isPlausibleLine, lineThrough, type WallLine, type WallReading } from '../energy/wall-line.js';
 import { UsageError } from '../system/errors.js';
-import { parseDecimal } from '../system/text.js';
+import { numberIn } from '../system/numbers.js';
 import { parseJson, readUserFile, refuseNewerFormat } from '../system/user-files.js';
-import { asNumber, asString, dig } from '../system/values.js';
+import { dig } from '../system/values.js';
 
 export const WALL_FORMAT_VERSION = 1;
 const WALL_FILE_LIMIT = 2 ** 20;
@@ -20,7 +20,7 @@ export function parseWallFile(text: string, source: string): WallLine {
   const data = parseJson(text, source);
   refuseNewerFormat(data, WALL_FORMAT_VERSION, source);
   const number = (key: string): number =>
-    asNumber(dig(data, 'wall', key)) ?? parseDecimal(asString(dig(data, 'wall', key))) ?? NaN;
+    numberIn(dig(data, 'wall', key), (why) => new UsageError(`${source}: ${why}`)) ?? NaN;
   const line = {
     baseWatts: number('base_watts'),
     factor: number('factor'),
@@ -28,7 +28,7 @@ export function parseWallFile(text: string, source: string): WallLine {
   };
   if (isPlausibleLine(line)) return line;
   throw new UsageError(
-    `${source} holds no wall line; expected {"wall": {"base_watts": 0 or more, "factor": 0.8 to 3}}, as "powerexp calibrate --wall" writes`,
+    `${source} holds no wall model; expected {"wall": {"base_watts": 0 or more, "factor": 0.8 to 3}}, as "powerexp calibrate --wall" writes`,
   );
 }
 

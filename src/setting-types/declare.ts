@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import { duration, flag, text } from './types.js';
+import { CHOICES, duration, flag, text } from './types.js';
 
 /** What the command line, the help text and the docs need to know of a setting. */
 export interface SettingInfo {
@@ -7,6 +7,7 @@ export interface SettingInfo {
   readonly value: string;
   readonly help: string;
   readonly fallback?: unknown;
+  readonly choices?: readonly string[];
   /** Settings that must be given with this one. */
   readonly needs?: readonly string[];
   /** Another tool's variable that sets it too. */
@@ -22,11 +23,17 @@ export type Declared = Readonly<Record<string, Setting>>;
 export type ValuesOf<Group extends Declared> = { readonly [Key in keyof Group]: z.output<Group[Key]['schema']> };
 
 export function optional<Type extends z.ZodMiniType>(type: Type, value: string, help: string) {
-  return { schema: z.optional(type), value, help };
+  return { schema: z.optional(type), value, help, choices: CHOICES.get(type) };
 }
 
 export function preset<Type extends z.ZodMiniType>(type: Type, fallback: z.input<Type>, value: string, help: string) {
-  return { schema: z.prefault(type, fallback as z.core.util.NoUndefined<z.input<Type>>), value, help, fallback };
+  return {
+    schema: z.prefault(type, fallback as z.core.util.NoUndefined<z.input<Type>>),
+    value,
+    help,
+    fallback,
+    choices: CHOICES.get(type),
+  };
 }
 
 export function related<Own extends Setting>(setting: Own, relations: Pick<SettingInfo, 'needs' | 'variable'>): Own {

@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import { parseBoundedJson, TOO_DEEP } from '../system/json.js';
-import { ambiguityOf, parseTyped, withoutPassword } from '../system/text.js';
+import { ambiguityOf, parseTyped, parseWatts } from '../system/numbers.js';
+import { withoutPassword } from '../system/text.js';
 import { sum } from '../system/values.js';
 
 /** Value types for settings. Each takes the text of a flag or variable as well as YAML's own types. */
@@ -16,6 +17,14 @@ const UNITS = [
   [/^(y|years?)$/, 31_536_000],
 ] as const;
 
+function quoted(input: unknown): string {
+  try {
+    return JSON.stringify(input) ?? 'nothing';
+  } catch {
+    return 'an alias that is inside its own anchor';
+  }
+}
+
 /** A type defined by a function that returns undefined for what it does not accept. */
 export function parsed<Value>(expected: string, parse: (input: unknown) => Value | undefined) {
   return z.pipe(
@@ -27,8 +36,8 @@ export function parsed<Value>(expected: string, parse: (input: unknown) => Value
         code: 'custom',
         input,
         message:
-          ambiguityOf(asText(input)) ??
-          `expected ${expected}, got ${withoutPassword(JSON.stringify(input) ?? 'nothing').slice(0, 80)}`,
+          asText(input)?.split(/[=:]/).map(ambiguityOf).find(Boolean) ??
+          `expected ${expected}, got ${withoutPassword(quoted(input)).slice(0, 80)}`,
       });
       return z.NEVER;
     }),
@@ -78,6 +87,18 @@ export function decimal(least: number, most: number) {
   return parsed(`a number from ${least} to ${most}`, (input) => inRange(parseTyped(asText(input)), least, most));
 }
 
+export function percent(least: number, most: number) {
+  return parsed(`a percentage from ${least} to ${most}`, (input) =>
+    inRange(parseTyped(asText(input)?.replace(/%\s*$/, '')), least, most),
+  );
+}
+
+export function watts(least: number, most: number) {
+  return parsed(`a number of watts from ${least} to ${most}`, (input) =>
+    inRange(parseWatts(asText(input) ?? ''), least, most),
+  );
+}
+
 export function integer(least: number, most: number) {
   return parsed(`a whole number from ${least} to ${most}`, (input) =>
     /^\s*\d+\s*$/.test(asText(input) ?? '') ? inRange(Number(input), least, most) : undefined,
@@ -91,10 +112,15 @@ export function duration(least: string, most: string) {
   );
 }
 
+/** The words that a type takes, for a shell's completion. */
+export const CHOICES = new WeakMap<object, readonly string[]>();
+
 export function oneOf<const Word extends string>(words: readonly Word[]) {
-  return parsed(`one of ${words.join(', ')}`, (input) =>
+  const type = parsed(`one of ${words.join(', ')}`, (input) =>
     words.find((word) => word === asText(input)?.trim().toLowerCase()),
   );
+  CHOICES.set(type, words);
+  return type;
 }
 
 /** A YAML list, a repeated flag, a JSON list, or text with commas (unless an item may hold commas itself). */
@@ -130,7 +156,9 @@ export function list<Item extends z.ZodMiniType>(item: Item, separator: ',' | 'n
       return z.NEVER;
     }
   });
-  return z.pipe(bounded, z.array(item).check(z.maxLength(1024, 'expected at most 1024 items')));
+  const type = z.pipe(bounded, z.array(item).check(z.maxLength(1024, 'expected at most 1024 items')));
+  CHOICES.set(type, CHOICES.get(item) ?? []);
+  return type;
 }
 
 export const httpUrl = parsed('an http:// or https:// URL with no password in it', (input) => {

@@ -1,5 +1,4 @@
 const LABEL_LIMIT = 128;
-const DECIMAL = /^[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?$/i;
 
 /** By the byte-order mark or, without one, by where the zero bytes of the first two characters lie. */
 export function encodingOf([first, second, third, fourth]: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
@@ -12,25 +11,6 @@ export function decodeText(bytes: Buffer): string {
   const encoding = encodingOf(bytes);
   const text = encoding === 'utf-8' ? bytes.toString() : new TextDecoder(encoding).decode(bytes);
   return text.replace(/^\uFEFF+/, '').replace(/\r+\n?/g, '\n');
-}
-
-/** A finite number with a decimal point or comma. Unlike `Number`, an empty string is not 0. */
-export function parseDecimal(text: string | undefined): number | undefined {
-  const trimmed = text?.trim();
-  if (!trimmed || trimmed.length > 64 || !DECIMAL.test(trimmed)) return undefined;
-  const value = Number(trimmed.replace(',', '.'));
-  return Number.isFinite(value) ? value : undefined;
-}
-
-/** Why a number such as 1,250 is not taken from a person; undefined for any other. */
-export function ambiguityOf(text: string | undefined): string | undefined {
-  const [number] = /^[+-]?[1-9]\d{0,2},\d{3}(?![\d,])/.exec(text?.trim() ?? '') ?? [];
-  return number && `"${number}" could be thousands or a decimal; write it with a decimal point, or with no comma`;
-}
-
-/** `parseDecimal` for what a person typed. */
-export function parseTyped(text: string | undefined): number | undefined {
-  return ambiguityOf(text) ? undefined : parseDecimal(text?.replace('\u2212', '-'));
 }
 
 /** Bounds a name from hardware or a user and replaces what no exposition format can carry. */

@@ -21,7 +21,7 @@ function refuseDeepData(data: unknown, depth = 0): void {
   for (const value of Object.values(data)) refuseDeepData(value, depth + 1);
 }
 
-function parseBounded(text: string, mayLoop: boolean): unknown {
+function parseBounded(text: string, mayLoopUnder: string): unknown {
   refuseDeepText(text);
   // The library's own look for repeated keys takes the square of their number.
   const document = parseDocument(text, { logLevel: 'error', uniqueKeys: false });
@@ -39,12 +39,12 @@ function parseBounded(text: string, mayLoop: boolean): unknown {
     },
   });
   const data: unknown = document.toJS();
-  if (!mayLoop) refuseDeepData(data);
+  refuseDeepData(isRecord(data) ? { ...data, [mayLoopUnder]: undefined } : data);
   return data;
 }
 
-/** A YAML mapping. An empty file is an empty mapping. `mayLoop` is for a format whose nodes name their parents. */
-export function readYamlFile(path: string, what: string, { mayLoop = false } = {}): Record<string, unknown> {
+/** A YAML mapping. An empty file is an empty mapping. `mayLoopUnder` is a key whose nodes name their parents. */
+export function readYamlFile(path: string, what: string, { mayLoopUnder = '' } = {}): Record<string, unknown> {
   const text = readUserFile(path, what, YAML_LIMIT);
   // A path or name in a legacy code page would silently become another.
   const garbled = text.split('\n').findIndex((line) => /^[^#]*\uFFFD/.test(line));
@@ -52,7 +52,7 @@ export function readYamlFile(path: string, what: string, { mayLoop = false } = {
     throw new UsageError(`line ${garbled + 1} of the ${what} ${path} is not UTF-8; save the file as UTF-8`);
   let data: unknown;
   try {
-    data = parseBounded(text, mayLoop) ?? {};
+    data = parseBounded(text, mayLoopUnder) ?? {};
   } catch (error) {
     throw new UsageError(
       `the ${what} ${path} is not valid YAML: ${describeError(error).split('\n')[0]?.replace(/:$/, '')}`,

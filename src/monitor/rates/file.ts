@@ -1,7 +1,7 @@
 import type { Clock } from '../../system/clock.js';
 import { describeError, UsageError } from '../../system/errors.js';
 import { ProblemLog, type Log } from '../../system/log.js';
-import { ambiguityOf, parseTyped } from '../../system/text.js';
+import { ambiguityOf, parseTyped } from '../../system/numbers.js';
 import { readLiveFile } from '../../system/user-files.js';
 import type { RateSource } from './rate.js';
 

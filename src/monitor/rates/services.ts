@@ -1,4 +1,4 @@
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { asArray, asNumber, asString, dig, isRecord } from '../../system/values.js';
 
 /** The services that give prices or carbon intensity. To teach powerexp another, add a row; the first that fits counts. */

@@ -1,5 +1,5 @@
 import { parse as parseCsv } from 'csv-parse/sync';
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { asArray, asNumber, asString, dig } from '../../system/values.js';
 import { jsonIn, type AmdGpu } from '../amd-gpu.js';
 import { normalisePciAddress } from '../pci.js';

@@ -2,15 +2,14 @@ import * as z from 'zod/mini';
 import { meaning, type SettingsWith } from '../../setting-types/common.js';
 import { optional, preset, related } from '../../setting-types/declare.js';
 import { decimal, duration, list, oneOf, parsed, text } from '../../setting-types/types.js';
+import { parseUnit } from '../../system/numbers.js';
 import { declareReader } from '../declaration.js';
 
 const channel = z.strictObject({
   column: text,
   name: z.optional(text),
   unit: z.prefault(
-    parsed('one of W, mW, uW, kW, A, mA', (input) =>
-      (['W', 'mW', 'uW', 'kW', 'A', 'mA'] as const).find((unit) => unit === input),
-    ),
+    parsed('one of W, mW, uW, kW, A, mA', (input) => parseUnit(String(input))),
     'W',
   ),
   as: z.optional(meaning),

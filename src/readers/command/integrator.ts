@@ -1,10 +1,9 @@
+import { UNIT_SIZES } from '../../system/numbers.js';
 import { uniqueNames } from '../../system/text.js';
 import { declaredRole, type Reading, type Sensor } from '../reading.js';
 import type { Channel, CommandSettings } from './index.js';
 import type { Layout } from './layout.js';
 import type { Row } from './rows.js';
-
-const WATTS_PER_UNIT = { W: 1, mW: 1e-3, uW: 1e-6, kW: 1000, A: 1, mA: 1e-3 };
 
 interface Sum {
   readonly column: string;
@@ -76,7 +75,7 @@ export class Integrator {
       const meaning = as ?? (firstCounts && index === 0 ? this.settings['command.as'] : 'none');
       const volts = unit.endsWith('A') ? (this.settings['command.volts'] ?? 0) : 1;
       const sensor = { device: this.device, domain, role: declaredRole(meaning, `command:${domain}`), minWatts: 0 };
-      return { column, sensor, wattsPerUnit: WATTS_PER_UNIT[unit] * volts, weighted: 0, weight: 0 };
+      return { column, sensor, wattsPerUnit: UNIT_SIZES[unit] * volts, weighted: 0, weight: 0 };
     });
   }
 }

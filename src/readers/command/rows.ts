@@ -1,7 +1,7 @@
 import { parseBoundedJson } from '../../system/json.js';
 import { LineSplitter } from '../../system/lines.js';
-import { ambiguityOf, parseDecimal } from '../../system/text.js';
-import { asNumber, asString, dig } from '../../system/values.js';
+import { ambiguityOf, numberIn, parseDecimal } from '../../system/numbers.js';
+import { dig } from '../../system/values.js';
 import { ReadError } from '../reader.js';
 
 /** One sample. A column is a header name, a JSON key (dotted for nested ones) or a position counted from 1. */
@@ -30,7 +30,7 @@ function jsonRow(line: string): { row: Row; names: string[] } | undefined {
     const data = parseBoundedJson(line) as object;
     const row: Row = (column) => {
       const value = dig(data, column) ?? dig(data, ...column.split('.'));
-      return asNumber(value) ?? parseDecimal(asString(value));
+      return numberIn(value, (why) => new ReadError('parse', why));
     };
     return { row, names: Object.keys(data) };
   } catch {

@@ -1,5 +1,5 @@
 import { HeldFile, listDirectory } from '../../system/files.js';
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { fileFault } from '../file-fault.js';
 import { absent, present, type CreateReader } from '../reader.js';
 import { meter, part, power, type PartRole, type Reading, type Sensor } from '../reading.js';

@@ -1,4 +1,5 @@
-import { parseDecimal, uniqueNames } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
+import { uniqueNames } from '../../system/text.js';
 import { fault, meter, powerOrSilence, type Reading } from '../reading.js';
 
 /** Vendors' names for the whole machine's draw, most certain first. Other watt rows are supplies, parts or ratings. */

@@ -1,8 +1,8 @@
 import { oneOf } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
-import { parseDecimal } from '../../system/text.js';
+import { numberIn } from '../../system/numbers.js';
 import { parseJson, refuseNewerFormat } from '../../system/user-files.js';
-import { asArray, asNumber, asString, dig, isRecord } from '../../system/values.js';
+import { asArray, dig, isRecord } from '../../system/values.js';
 import { isPlausible, type Curve } from './curve.js';
 
 export const MODEL_FORMAT_VERSION = 1;
@@ -17,8 +17,8 @@ export interface PowerModel {
 
 const COVERS = oneOf(['system', 'cpu']);
 
-function numbers(values: unknown[]): Curve | undefined {
-  const parsed = values.map((value) => asNumber(value) ?? parseDecimal(asString(value)));
+function numbers(values: unknown[], source: string): Curve | undefined {
+  const parsed = values.map((value) => numberIn(value, (why) => new UsageError(`${source}: ${why}`)));
   return parsed.every((value) => value !== undefined) ? parsed : undefined;
 }
 
@@ -46,10 +46,10 @@ export function parseModelFile(text: string, source: string, codename: string | 
       ? []
       : [
           coefficients.length > 0 && coefficients.length <= 32
-            ? numbers([dig(polynomial, 'intercept'), ...coefficients])
+            ? numbers([dig(polynomial, 'intercept'), ...coefficients], source)
             : undefined,
         ]),
-    ...(linear === undefined ? [] : [numbers([dig(linear, 'c'), dig(linear, 'u')])]),
+    ...(linear === undefined ? [] : [numbers([dig(linear, 'c'), dig(linear, 'u')], source)]),
   ];
   if (curves.includes(undefined))
     throw new UsageError(

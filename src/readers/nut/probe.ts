@@ -1,4 +1,4 @@
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { plugPeriod, type PlugSettings } from '../plug/settings.js';
 import { blocked, present, ReadError, type CreateReader } from '../reader.js';
 import { meter, power, type Reading } from '../reading.js';

@@ -1,4 +1,4 @@
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { scaled } from '../../system/values.js';
 import { normalisePciAddress } from '../pci.js';
 import { detail, fault, part, power, powerOrSilence, type Reading, type Sensor } from '../reading.js';

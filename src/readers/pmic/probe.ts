@@ -1,5 +1,5 @@
 import { describeExit, runProgram } from '../../system/child.js';
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { getOrCreate, sum } from '../../system/values.js';
 import { boardName } from '../model/board.js';
 import { locate, programMissing } from '../program.js';

@@ -1,6 +1,6 @@
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { describeError } from '../../system/errors.js';
-import { ambiguityOf, parseDecimal } from '../../system/text.js';
+import { ambiguityOf, numberIn, parseDecimal, parseWatts } from '../../system/numbers.js';
 import { readLiveFile } from '../../system/user-files.js';
 import { present, ReadError, type CreateReader } from '../reader.js';
 import { fault, part, power, type Reading } from '../reading.js';
@@ -41,6 +41,14 @@ function rowsOf(text: string): string[][] {
     );
 }
 
+const addsUp = (total: number, cpu: number, gpu: number): boolean =>
+  Math.abs(cpu + gpu - total) <= 0.02 + 0.001 * total;
+const hasDecimalMarks = (row: readonly string[]): boolean => row.slice(1).some((cell) => /[.,]/.test(cell));
+const splitByCommas = (row: readonly string[]): Error =>
+  new Error(
+    `expected a PowerJoular or Joular Core row, found ${row.length} cells; write decimals with a point, not a comma`,
+  );
+
 /** The watts in a power file. Throws, with what was expected, if it holds none. */
 export function parsePowerFile(text: string, component: FileComponent, format?: Format, hasGpuFile = false): number {
   const rows = rowsOf(text);
@@ -48,12 +56,13 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
   const header = rows
     .map((cells) => cells.map((name) => name.toLowerCase().replace(/\s+/g, ' ')))
     .find((cells) => cells.some((name) => /^(total|cpu|gpu) power/.test(name)));
-  const bare = parseDecimal(row.join(',').replace(/\s*W$/i, ''));
+  const cellOf = (cell: string | undefined): number | undefined =>
+    /[;\t]/.test(text) ? parseDecimal(cell) : numberIn(cell, (why) => new Error(why));
   let watts: number | undefined;
   if (format === 'watts' || (!format && !header && row.length <= 2)) {
     const ambiguity = ambiguityOf(row.join(','));
     if (ambiguity) throw new Error(ambiguity);
-    watts = bare;
+    watts = parseWatts(row.join(','));
   } else if (header) {
     if (row.length > header.length)
       throw new Error(
@@ -67,22 +76,26 @@ export function parsePowerFile(text: string, component: FileComponent, format?: 
         .map((name) => header.indexOf(name))
         .find((index) => index >= 0) ?? only;
     // A short row is one caught in the middle of being written.
-    if (row.length === header.length) watts = parseDecimal(row[column]);
+    if (row.length === header.length) watts = cellOf(row[column]);
   } else if (
     format === 'joularcore' ||
     (!format && !header && /^\d{9,}$/.test(row[0] ?? '') && row.length >= JOULAR_CORE_CELLS)
   ) {
-    if (row.length >= JOULAR_CORE_CELLS) watts = parseDecimal(component === 'gpu' ? row[3] : (row[5] ?? row[2]));
+    const [total = NaN, cpu = NaN, gpu = NaN] = row.slice(1).map(parseDecimal);
+    // Decimal commas add cells, and move each figure to another column.
+    const isWhole = row.length === JOULAR_CORE_CELLS || hasDecimalMarks(row) || addsUp(total, cpu, gpu);
+    if (row.length > JOULAR_CORE_CELLS + 1 || (row.length > JOULAR_CORE_CELLS && !isWhole)) throw splitByCommas(row);
+    if (row.length >= JOULAR_CORE_CELLS) watts = cellOf(component === 'gpu' ? row[3] : (row[5] ?? row[2]));
   } else if (row.length === 3) {
-    watts = parseDecimal(row[2]);
+    watts = cellOf(row[2]);
   } else if (row.length === 5) {
     // Without its header, only the sum tells PowerJoular's five columns from three that decimal commas have split.
     const [total = NaN, cpu = NaN, gpu = NaN] = row.slice(2).map(parseDecimal);
     // Unless the GPU is read apart, the total stands for the CPU, as in PowerJoular's own guests.
-    if (Math.abs(cpu + gpu - total) <= 0.02 + 0.001 * total || cpu + gpu === 0 || row[2]?.includes('.'))
-      watts = component === 'gpu' ? gpu : hasGpuFile && gpu > 0 ? cpu : total;
-  }
-  if (watts === undefined || watts < 0)
+    if (!addsUp(total, cpu, gpu) && cpu + gpu !== 0 && !hasDecimalMarks(row)) throw splitByCommas(row);
+    watts = component === 'gpu' ? gpu : hasGpuFile && gpu > 0 ? cpu : total;
+  } else if (row.length > 3) throw splitByCommas(row);
+  if (watts === undefined || !(watts >= 0))
     throw new Error(
       `expected ${format ? `the ${format} format` : 'a number of watts, or a PowerJoular or Joular Core row'}, found ${JSON.stringify(row.join(',').slice(0, 60))}`,
     );

@@ -1,5 +1,5 @@
 import { LineSplitter } from '../../system/lines.js';
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import type { Domain, MacSample } from './sample.js';
 
 const HEADER = /^\*\*\* (\w+) system activity .*\(([\d.,]+) ?ms elapsed\) \*\*\*$/;

@@ -1,4 +1,4 @@
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { asString, dig, isRecord } from '../../system/values.js';
 import { amdSource, jsonIn, type AmdGpu } from '../amd-gpu.js';
 import type { AmdSmiSettings } from '../amd-smi/index.js';

@@ -1,6 +1,6 @@
 import * as snmp from 'net-snmp';
 import type { Address } from '../../setting-types/types.js';
-import { parseDecimal } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
 import { readSecret } from '../../system/user-files.js';
 import { ReadError } from '../reader.js';
 import type { SnmpSettings } from './index.js';

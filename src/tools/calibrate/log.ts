@@ -1,6 +1,6 @@
 import { parse } from 'csv-parse/sync';
 import { describeError, UsageError } from '../../system/errors.js';
-import { parseDecimal } from '../../system/text.js';
+import { numberIn, parseDecimal } from '../../system/numbers.js';
 import { readUserFile } from '../../system/user-files.js';
 import { getOrCreate, scaled } from '../../system/values.js';
 import { checkIdle } from './fit.js';
@@ -30,8 +30,8 @@ export function parseLog(text: string, source: string): PowerLog {
   const start = lines.findIndex((line) => /cpu usage|utili[sz]ation/i.test(line) && /[,;\t]/.test(line));
   if (start < 0) throw new UsageError(`${source} has no column of CPU load; expected ${LAYOUTS}`);
   let table: string[][];
+  const delimiter = /[;\t]/.exec(lines[start] ?? '')?.[0] ?? ',';
   try {
-    const delimiter = /[;\t]/.exec(lines[start] ?? '')?.[0] ?? ',';
     table = parse(lines.slice(start).join('\n'), {
       delimiter,
       trim: true,
@@ -55,7 +55,7 @@ export function parseLog(text: string, source: string): PowerLog {
       throw refuse('there are more cells than columns; write decimals with a point, or separate cells with ;');
     const number = (name: string): number | undefined => {
       const cell = cells[header.indexOf(name)];
-      const value = parseDecimal(cell);
+      const value = delimiter === ',' ? numberIn(cell, refuse) : parseDecimal(cell);
       if (cell && !(value !== undefined && value >= 0 && value < 1e6))
         throw refuse(`expected a number under "${name}", found "${cell.slice(0, 40)}"`);
       return value;

@@ -1,7 +1,7 @@
 import { parseDuration } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
 import { formatPercent } from '../../system/format.js';
-import { parseDecimal } from '../../system/text.js';
+import { parseTyped } from '../../system/numbers.js';
 import { scaled, sum } from '../../system/values.js';
 import type { Verdict } from '../verdict.js';
 import { matchesTask, type TraceReport } from './report.js';
@@ -18,7 +18,7 @@ export interface Assertion {
 /** `energy/optimum<=1.2` or `<=120%`, which is of the whole trace and names no task. */
 function parseOptimum(text: string): Assertion | undefined {
   const [, operator, value = '', percent] = /^energy\s*\/\s*optimum\s*([<>]=?)\s*([^%]+)(%)?$/i.exec(text.trim()) ?? [];
-  const bound = scaled(parseDecimal(value), percent ? 100 : 1);
+  const bound = scaled(parseTyped(value), percent ? 100 : 1);
   return operator && bound !== undefined
     ? { text, task: undefined, quantity: 'optimum', cluster: undefined, operator, bound }
     : undefined;
@@ -32,7 +32,7 @@ export function parseAssertion(text: string): Assertion {
   if (optimum) return optimum;
   const [, task, quantity = '', cluster, operator = '', value = ''] =
     /^(.+):\s*(runtime|duty|residency\.([^<>\s]+))\s*([<>]=?)\s*(.+)$/.exec(text.trim()) ?? [];
-  const ratio = value.endsWith('%') ? (parseDecimal(value.slice(0, -1)) ?? NaN) / 100 : (parseDecimal(value) ?? NaN);
+  const ratio = value.endsWith('%') ? (parseTyped(value.slice(0, -1)) ?? NaN) / 100 : (parseTyped(value) ?? NaN);
   // A bare 30 is surely meant as a percentage, and as a ratio it would always pass.
   const bound =
     quantity === 'runtime'

@@ -3,12 +3,12 @@ import { validate } from '../../config/issues.js';
 import type { EnergyModel } from '../../readers/energy-model/model.js';
 import { decimal, integer, parsed, text } from '../../setting-types/types.js';
 import { UsageError } from '../../system/errors.js';
+import { parseWatts } from '../../system/numbers.js';
 import { refuseNewerFormat } from '../../system/user-files.js';
 import { asArray, dig, isRecord } from '../../system/values.js';
 import { readYamlFile } from '../../system/yaml-file.js';
 import { MAX_CPUS } from './events.js';
 
-const UNITS_PER_WATT: Record<string, number> = { W: 1, mW: 1e3, uW: 1e6 };
 const power = decimal(0, 1e12);
 /** By name or as a list; shallowest first. */
 const idlePowers = z.pipe(
@@ -19,9 +19,8 @@ const notEmpty = z.minLength(1, 'expected at least one');
 
 const schema = z.object({
   power_unit: z.optional(
-    parsed(
-      'W, mW, uW, abstract or "not stated"',
-      (input) => /^([mu]?W|abstract|not stated.*)$/.exec(String(input))?.[0],
+    parsed('W, mW, uW, kW, abstract or "not stated"', (input) =>
+      /^\s*(abstract|not stated)/i.test(String(input)) ? 'abstract' : parseWatts(`1 ${String(input)}`),
     ),
   ),
   clusters: z
@@ -76,12 +75,12 @@ function fromLisa(conf: unknown): unknown {
 export function parseEnergyModel(data: unknown, source: string): EnergyModel {
   refuseNewerFormat(data, 1, source);
   const lisa = dig(data, 'platform-info', 'conf');
-  const { power_unit: unit = '', clusters } = validate(schema, lisa ? fromLisa(lisa) : data, source);
+  const { power_unit: unit = 'abstract', clusters } = validate(schema, lisa ? fromLisa(lisa) : data, source);
   const cpus = clusters.flatMap((cluster) => cluster.cpus);
   if (new Set(cpus).size < cpus.length || new Set(clusters.map(({ name }) => name)).size < clusters.length)
     throw new UsageError(`${source}: give each cluster a name and CPUs of its own`);
-  const isReal = Object.hasOwn(UNITS_PER_WATT, unit);
-  const scale = (value: number): number => value / (isReal ? (UNITS_PER_WATT[unit] ?? 1) : 1);
+  const isReal = unit !== 'abstract';
+  const scale = (value: number): number => (isReal ? value / (1 / unit) : value);
   return {
     unit: isReal ? 'watts' : 'abstract',
     clusters: clusters.map(({ name, cpus, active, cpu_idle_power, cluster_idle_power }) => ({
@@ -101,5 +100,5 @@ export function parseEnergyModel(data: unknown, source: string): EnergyModel {
 
 /** JSON is YAML too. */
 export function loadEnergyModel(path: string): EnergyModel {
-  return parseEnergyModel(readYamlFile(path, 'energy model', { mayLoop: true }), path);
+  return parseEnergyModel(readYamlFile(path, 'energy model', { mayLoopUnder: 'platform-info' }), path);
 }

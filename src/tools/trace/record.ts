@@ -12,6 +12,7 @@ import type { Instance } from './instance.js';
 const DEFAULT_EVENTS = ['sched:sched_switch', 'sched:sched_wakeup', 'power:cpu_idle', 'power:cpu_frequency'];
 /** A marker is cut at about a kilobyte. */
 const CPUS_PER_MARKER = 128;
+import { STANDARD_OUTPUT } from '../../system/user-files.js';
 
 export interface Recording {
   readonly output: string;
@@ -53,7 +54,7 @@ export async function record(
   { output, sysfs, periodSeconds, host }: Recording,
   work: () => Promise<unknown>,
 ): Promise<{ bytes: number; lost: number }> {
-  const file = openSync(output, 'w');
+  const file = output === STANDARD_OUTPUT ? 1 : openSync(output, 'w');
   let bytes = 0;
   let markedJoules: number | undefined;
   const save = (data: string | Buffer): void => {
@@ -107,6 +108,6 @@ export async function record(
     return { bytes, lost };
   } finally {
     done.abort();
-    closeSync(file);
+    if (output !== STANDARD_OUTPUT) closeSync(file);
   }
 }
