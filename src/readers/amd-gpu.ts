@@ -3,7 +3,8 @@ import { describeExit, runProgram, type CommandLine } from '../system/child.js';
 import { describeError } from '../system/errors.js';
 import { parseBoundedJson } from '../system/json.js';
 import { scaled } from '../system/values.js';
-import { findChips, isApu } from './hwmon/chips.js';
+import { findChips, isApu, isOnSecondDie } from './hwmon/chips.js';
+import { sharesPowerWithCpu } from './pci-knowledge.js';
 import { devicesOfDriver, isAsleep } from './pci.js';
 import { meterPeriod, ReadError, type Source } from './reader.js';
 import { detail, part, powerOrSilence, type Reading, type Sensor } from './reading.js';
@@ -20,7 +21,7 @@ export interface AmdGpu {
   readonly temperatures: Readonly<Record<string, number | undefined>>;
 }
 
-/** What hwmon sees: each card's PCI address, and whether it is an APU. */
+/** What hwmon sees: each card's PCI address, and whether another figure may hold its power. */
 type KernelCards = ReadonlyMap<string, boolean>;
 
 const RANK: Record<Tool, number> = { 'amd-smi': 2, 'rocm-smi': 3 };
@@ -84,7 +85,10 @@ export function amdSource(
   const cards = new Map(
     findChips(sysfs)
       .filter(({ name }) => name === 'amdgpu')
-      .map((chip) => [chip.device, isApu(chip)]),
+      .map((chip) => [
+        chip.device,
+        isApu(chip) || isOnSecondDie(chip) || sharesPowerWithCpu(chip.deviceDirectory ?? ''),
+      ]),
   );
   const devices = devicesOfDriver(sysfs, 'amdgpu');
   let gpus: AmdGpu[] = [];
@@ -93,7 +97,11 @@ export function amdSource(
     timeoutSeconds: 20,
     async poll(signal) {
       // The tool asks every card, and so would wake the one that sleeps.
-      if (devices.some(isAsleep)) return gpus.map((gpu) => ({ kind: 'dormant', sensor: sensorOf(tool, gpu, cards) }));
+      const asleep = devices.filter(isAsleep);
+      const sleeps = ({ address }: AmdGpu): boolean =>
+        asleep.length === devices.length || asleep.some((device) => device.endsWith(`/${address}`));
+      if (asleep.length > 0)
+        return gpus.map((gpu) => ({ kind: sleeps(gpu) ? 'dormant' : 'silent', sensor: sensorOf(tool, gpu, cards) }));
       const output = await runProgram(command, signal);
       try {
         gpus = wholeGpus(parse(output.stdout));

@@ -3,7 +3,8 @@ import { platformAt } from '../platform/index.js';
 import { PROCFS } from '../platform/linux.js';
 import type { SettingsWith } from '../setting-types/common.js';
 import type { Clock } from '../system/clock.js';
-import { listDirectory, readAttribute, readInteger, watchListing } from '../system/files.js';
+import { listDirectory, readInteger, watchListing } from '../system/files.js';
+import { isApuDevice, isSecondDie, makerOf } from './pci-knowledge.js';
 import { isAsleep } from './pci.js';
 
 export interface PresentGpu {
@@ -26,25 +27,16 @@ export interface Inventory {
 
 export const NO_INVENTORY: Inventory = { sockets: undefined, gpus: [], isChosen: true };
 
-const GPU_VENDORS: Record<string, string> = { '0x10de': 'NVIDIA', '0x1002': 'AMD', '0x8086': 'Intel' };
-/** Display controllers, and the class that AMD's Instinct cards have. */
-const GPU_CLASSES = /^0x(03|1200)/;
 const RESCAN_SECONDS = 60;
 
-function isApuDevice(directory: string): boolean {
-  return listDirectory(`${directory}/hwmon`).some(
-    (chip) => readAttribute(`${directory}/hwmon/${chip}/in1_label`) === 'vddnb',
-  );
-}
-
-/** Cards with a supply of their own. A GPU in the processor is inside its package, and a BMC's is of another vendor. */
+/** Cards with a supply of their own. A GPU in the processor is inside its package. */
 function findGpus(root: string, skipped: readonly string[]): PresentGpu[] {
   return listDirectory(root).flatMap((address) => {
     const directory = `${root}/${address}`;
-    if (!address.endsWith('.0') || !GPU_CLASSES.test(readAttribute(`${directory}/class`) ?? '')) return [];
-    const vendor = GPU_VENDORS[readAttribute(`${directory}/vendor`) ?? ''];
+    const vendor = address.endsWith('.0') ? makerOf(directory) : undefined;
+    if (!vendor) return [];
     const isIntegrated = vendor !== 'NVIDIA' && (address.startsWith('0000:00:') || isApuDevice(directory));
-    if (!vendor || isIntegrated || existsSync(`${directory}/physfn`)) return [];
+    if (isIntegrated || isSecondDie(directory) || existsSync(`${directory}/physfn`)) return [];
     const reader = vendor === 'NVIDIA' ? 'nvidia-smi' : 'hwmon';
     return [
       {

@@ -1,7 +1,9 @@
 import { existsSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { listDirectory, readAttribute, resolveLink } from '../../system/files.js';
-import { parseDecimal, uniqueNames } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
+import { uniqueNames } from '../../system/text.js';
+import { isApuDevice, isSecondDie } from '../pci-knowledge.js';
 import { normalisePciAddress } from '../pci.js';
 
 export type ChannelType = 'power' | 'energy' | 'temp' | 'in' | 'curr' | 'fan';
@@ -12,7 +14,7 @@ export interface Channel {
   readonly label: string | undefined;
   /** What firmware or the chip's own `label` file calls it. It says what is measured, and names no series. */
   readonly description?: string;
-  /** IIO gives a factor from the file's figure to milliwatts. */
+  /** IIO gives a factor from the file's figure to milliwatts, millivolts or milliamperes. */
   readonly scale?: number;
   /** The window of a mean, where the chip declares one. */
   readonly averageSeconds?: number;
@@ -105,6 +107,8 @@ function thermalZones(sysfs: string): (Omit<Chip, 'device'> & { wanted: string }
     });
 }
 
+const IIO_TYPES: Record<string, ChannelType> = { power: 'power', voltage: 'in', current: 'curr' };
+
 /** Current monitors that are driven through IIO: NVIDIA's INA3221 driver, and the kernel's for the INA2xx. */
 function iioChips(sysfs: string): (Omit<Chip, 'device'> & { wanted: string })[] {
   const root = `${sysfs}/bus/iio/devices`;
@@ -113,14 +117,23 @@ function iioChips(sysfs: string): (Omit<Chip, 'device'> & { wanted: string })[] 
     const name = directory && readAttribute(`${directory}/name`);
     if (!directory || !name?.startsWith('ina')) return [];
     const channels = listDirectory(directory).flatMap((file): Channel[] => {
-      const [, index, form] = /^in_power(\d{1,4})_(input|raw)$/.exec(file) ?? [];
-      const scale = form === 'raw' ? parseDecimal(readAttribute(`${directory}/in_power${index}_scale`)) : undefined;
+      const [, kind = '', index, form] = /^in_(power|voltage|current)(\d{1,4})_(input|raw)$/.exec(file) ?? [];
+      const scale = form === 'raw' ? parseDecimal(readAttribute(`${directory}/in_${kind}${index}_scale`)) : undefined;
       if (!form || (form === 'raw' && scale === undefined)) return [];
       const [label, description] = [
         readAttribute(`${directory}/rail_name_${index}`),
         readAttribute(`${directory}/label`),
       ];
-      return [{ type: 'power', index: Number(index), label, description, scale, path: `${directory}/${file}` }];
+      return [
+        {
+          type: IIO_TYPES[kind] ?? 'power',
+          index: Number(index),
+          label,
+          description,
+          scale,
+          path: `${directory}/${file}`,
+        },
+      ];
     });
     const deviceDirectory = dirname(directory);
     return [{ name, wanted: deviceName(name, deviceDirectory), deviceDirectory, channels, limits: [] }];
@@ -173,7 +186,11 @@ export function findChips(sysfs: string): Chip[] {
     }));
 }
 
-/** An APU has a northbridge rail, or the two windows of a Steam Deck. Its power figure includes the CPU. */
-export function isApu(chip: Chip): boolean {
-  return chip.name === 'amdgpu' && chip.channels.some(({ label }) => label === 'vddnb' || label === 'slowPPT');
+/** An APU's power figure includes the CPU. It has a northbridge rail, the two windows of a Steam Deck, or a known id. */
+export function isApu({ name, channels, deviceDirectory }: Chip): boolean {
+  const hasSign = channels.some(({ label }) => label === 'vddnb' || label === 'slowPPT');
+  return name === 'amdgpu' && (hasSign || (deviceDirectory !== undefined && isApuDevice(deviceDirectory)));
 }
+
+export const isOnSecondDie = ({ name, deviceDirectory }: Chip): boolean =>
+  name === 'amdgpu' && deviceDirectory !== undefined && isSecondDie(deviceDirectory);

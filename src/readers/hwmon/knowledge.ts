@@ -32,7 +32,7 @@ export type Covers =
   | 'unknown';
 
 /** Facts about a chip that its name and labels do not give. */
-export type Condition = 'is-apu' | 'is-supply' | 'on-jetson' | 'first-channel';
+export type Condition = 'is-apu' | 'is-second-die' | 'is-supply' | 'on-jetson' | 'first-channel';
 
 export interface Row {
   readonly chip: RegExp;
@@ -109,6 +109,7 @@ export const KNOWLEDGE: readonly Row[] = [
   // GPUs
   { chip: /^amdgpu$/, label: /^fastPPT$/, covers: 'inside', of: 'the slow window on the same power', source: 'kernel: amdgpu' },
   { chip: /^amdgpu$/, when: 'is-apu', covers: 'apu', source: 'kernel: amdgpu' },
+  { chip: /^amdgpu$/, when: 'is-second-die', covers: 'inside', of: "the figure of the card's first die", source: 'kernel: aldebaran_ppt.c' },
   { chip: /^amdgpu$/, when: 'first-channel', limit: 'cap', covers: 'gpu', source: 'kernel: amdgpu' },
   { chip: /^xe$/, label: /^pkg$/, covers: 'gpu-chip', source: 'kernel: xe' },
   { chip: /^(i915|xe|nouveau)$/, covers: 'gpu', source: 'kernel: i915, xe, nouveau' },

@@ -1,6 +1,6 @@
 import { normalisePciAddress } from '../pci.js';
 import { meter, part, socketPart, type MeterRole, type Role, type Sensor } from '../reading.js';
-import { isApu, type Channel, type Chip } from './chips.js';
+import { isApu, isOnSecondDie, type Channel, type Chip } from './chips.js';
 import { KNOWLEDGE, SUPPLY_CHIPS, type Condition, type Row } from './knowledge.js';
 
 /** RAPL has rank 0, and the vendors' tools come after the kernel's own figure. */
@@ -73,7 +73,9 @@ export class Meanings {
       case 'socket-rail':
         return { inside: 'its socket' };
       case 'apu':
-        return { role: { ...part('cpu', 'cpu:0', RANK.apu), place: chip.device } };
+        return {
+          role: { ...part('cpu', `cpu:${this.chips.filter(isApu).indexOf(chip)}`, RANK.apu), place: chip.device },
+        };
       case 'gpu':
       case 'gpu-chip':
         return { role: cardRole(chip, row.covers === 'gpu' ? RANK.card : RANK.gpuChip) };
@@ -93,6 +95,7 @@ export class Meanings {
 
   private holds(condition: Condition, chip: Chip, channel: Channel): boolean {
     if (condition === 'is-apu') return isApu(chip);
+    if (condition === 'is-second-die') return isOnSecondDie(chip);
     if (condition === 'is-supply') return this.isSupply(chip);
     if (condition === 'first-channel') return channel.index === 1;
     // Elsewhere a chip's own name of VIN may be any regulator's input.

@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
 import { uniqueNames } from '../../system/text.js';
 import { getOrCreate, sum } from '../../system/values.js';
+import { sharesPowerWithCpu } from '../pci-knowledge.js';
 import { fault, series, type Quantity, type Reading, type Sensor } from '../reading.js';
-import { GPU_DRIVERS, isApu, type Channel, type ChannelType, type Chip } from './chips.js';
+import { GPU_DRIVERS, isApu, isOnSecondDie, type Channel, type ChannelType, type Chip } from './chips.js';
 import { cardRole, Meanings } from './meaning.js';
 
 /** One reading to make: the files that hold it, and how their numbers become the reading. */
@@ -28,7 +29,7 @@ const LOWEST_MAINS_MILLIVOLTS = 85_000;
 
 function detailItem(
   chip: Chip,
-  { path }: Channel,
+  { path, scale = 1 }: Channel,
   name: string,
   [quantity, divisor]: readonly [Quantity, number],
 ): Item {
@@ -36,7 +37,7 @@ function detailItem(
   return {
     paths: [path],
     convert(values) {
-      const value = (values[0] ?? NaN) / divisor;
+      const value = ((values[0] ?? NaN) * scale) / divisor;
       if (quantity !== 'temperature' || (value > -273 && value < 2000))
         return { kind: 'detail', series: target, value };
       return fault(path, 'implausible', `${path} gives ${value} degrees`);
@@ -68,6 +69,7 @@ function powerItem(chip: Chip, channel: Channel, sensor: () => Sensor, meanings:
       ? chip.channels.find(({ type, label }) => type === 'in' && /^vin1?$/.test(label ?? ''))?.path
       : undefined,
   };
+  const mayBeInCpu = row?.covers === 'gpu' && sharesPowerWithCpu(chip.deviceDirectory ?? '');
   const contextPaths = Object.values(context).filter((path) => path !== undefined);
   return {
     paths: [channel.path],
@@ -78,7 +80,11 @@ function powerItem(chip: Chip, channel: Channel, sensor: () => Sensor, meanings:
         path ? more[contextPaths.indexOf(path)] : undefined,
       );
       if ((input ?? 0) >= LOWEST_MAINS_MILLIVOLTS) meanings.sawMains(chip);
-      const circumstances = { limitWatts: limit ? limit / 1e6 : undefined, isBusy: busy ? true : undefined };
+      const circumstances = {
+        limitWatts: limit ? limit / 1e6 : undefined,
+        isBusy: busy ? true : undefined,
+        mayBeInCpu,
+      };
       return { kind: 'power', sensor: sensor(), watts: value / unitsPerWatt, circumstances };
     },
   };
@@ -118,7 +124,14 @@ function derivedItems(chip: Chip, meanings: Meanings): Item[] {
       ),
     ];
   }
-  if (powers.length > 0 || !GPU_DRIVERS.has(name) || isApu(chip) || device.startsWith('0000:00:')) return [];
+  if (
+    powers.length > 0 ||
+    !GPU_DRIVERS.has(name) ||
+    isApu(chip) ||
+    isOnSecondDie(chip) ||
+    device.startsWith('0000:00:')
+  )
+    return [];
   const sensor = { device, domain: 'power1', role: cardRole(chip) };
   return [{ paths: [], sensor: () => sensor, convert: () => ({ kind: 'silent', sensor }) }];
 }

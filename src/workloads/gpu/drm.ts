@@ -1,5 +1,7 @@
 import { promises, readdirSync, readlinkSync } from 'node:fs';
+import { basename } from 'node:path';
 import { sharesOf } from '../../energy/share.js';
+import { diesOf } from '../../readers/pci-knowledge.js';
 import { normalisePciAddress } from '../../readers/pci.js';
 import type { SettingsWith } from '../../setting-types/common.js';
 import { monotonicSeconds } from '../../system/clock.js';
@@ -58,13 +60,12 @@ export class DrmUsers {
     const seesAll = ![...this.descriptors.values()].includes(undefined);
     const users = new Map<string, Users>();
     for (const { hardware } of Number.isNaN(seconds) ? [] : gpus) {
-      const address = hardware.slice('gpu:'.length);
-      const own = use.get(address) ?? new Map<number, number>();
+      const dies = diesOf(`${this.settings['path.sysfs']}/bus/pci/devices/${hardware.slice('gpu:'.length)}`);
+      const own = new Map<number, number>();
+      for (const die of dies) for (const [pid, share] of use.get(basename(die)) ?? []) addTo(own, pid, share);
       // ROCm's work goes through /dev/kfd and shows in no client.
-      const percent = await promises
-        .readFile(`${this.settings['path.sysfs']}/bus/pci/devices/${address}/gpu_busy_percent`, 'latin1')
-        .catch(() => undefined);
-      const busy = scaled(parseInteger(percent), 100);
+      const shares = (await Promise.all(dies.map(busyShareOf))).filter((share) => share !== undefined);
+      const busy = shares.length > 0 ? sum(shares) : undefined;
       const seen = sum(own.values());
       if (seen > 0) users.set(hardware, sharesOf(own, seen < EXPLAINED_SHARE * (busy ?? 0) ? (busy ?? 0) : 0));
       else if (busy === undefined ? seesAll : busy === 0) users.set(hardware, own);
@@ -107,6 +108,11 @@ export class DrmUsers {
     [this.descriptors, this.clients] = [descriptors, clients];
     return use;
   }
+}
+
+async function busyShareOf(device: string): Promise<number | undefined> {
+  const percent = await promises.readFile(`${device}/gpu_busy_percent`, 'latin1').catch(() => undefined);
+  return scaled(parseInteger(percent), 100);
 }
 
 function gpuDescriptors(folder: string): string[] | undefined {
