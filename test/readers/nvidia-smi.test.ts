@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { IdlePause } from '../../src/readers/nvidia-smi/idle-pause.js';
 import { GpuCsvParser, readingsOf } from '../../src/readers/nvidia-smi/parse.js';
 import { loadCapture } from '../../src/readers/replay.js';
 import { LineSplitter } from '../../src/system/lines.js';
@@ -133,21 +134,35 @@ describe('the child', () => {
     expect((await read(smi.settings)).readers[0].fix).toContain(fix);
   });
 
-  test('a laptop GPU is never asked while it sleeps, and is left alone when idle', async () => {
+  test('a laptop GPU is never asked while it sleeps, and is counted while it is awake and idle', async () => {
     const smi = nvidiaSmi([8], { 'utilization.gpu': 0 });
     const device = 'bus/pci/devices/0000:01:00.0';
     const sysfs = tree({
       [`${device}/power`]: { runtime_status: 'suspended', control: 'auto' },
       'bus/pci/drivers/nvidia/0000:01:00.0': link(device),
     });
-    await daemon({ ...smi.settings, 'path.sysfs': sysfs });
+    const exporter = await daemon({ ...smi.settings, 'path.sysfs': sysfs });
     await sleep(1.2);
     expect(smi.calls()).toEqual([]);
     replace(`${sysfs}/${device}/power/runtime_status`, 'active');
-    await expect.poll(() => smi.calls(/--query-gpu=/)).toHaveLength(1);
-    await sleep(2.2);
-    expect(smi.calls(/--query-gpu=/).map(({ args }) => args.includes('-lms'))).toEqual([false]);
+    await expect.poll(() => smi.calls(/--query-gpu=/).length).toBeGreaterThan(2);
+    expect(smi.calls(/-lms/)).toEqual([]);
+    expect(await exporter.value('host_power_watts')).toBe(8);
   });
+});
+
+test('an idle laptop GPU is left alone so that it can sleep, but not again and again if it stays awake', () => {
+  const pause = new IdlePause();
+  const paused = [];
+  for (let now = 0; now < 1000; now += 5)
+    if (pause.isPaused(now)) paused.push(now);
+    else pause.sawAwake(true, now);
+  expect([paused[0], paused.at(-1), paused.length]).toEqual([15, 55, 9]);
+  pause.sawAwake(false, 1000);
+  pause.sawAwake(true, 1005);
+  expect(pause.isPaused(1020)).toBe(true);
+  pause.sawAsleep();
+  expect(pause.isPaused(1025)).toBe(false);
 });
 
 test('a capture that a spreadsheet has quoted and capitalised reads the same', () => {

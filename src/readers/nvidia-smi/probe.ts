@@ -8,6 +8,7 @@ import { devicesOfDriver, isAsleep, maySleep, normalisePciAddress } from '../pci
 import { locate, programMissing } from '../program.js';
 import { present, ReadError, type CreateReader, type Source } from '../reader.js';
 import { fault, type Reading, type Sensor } from '../reading.js';
+import { IdlePause } from './idle-pause.js';
 import type { NvidiaSmiSettings } from './index.js';
 import { GpuCsvParser, isHeader, numberIn, readingsOf, sensorOf } from './parse.js';
 
@@ -22,8 +23,6 @@ const EXTRA_FIELDS = [
 ];
 /** A multi-GPU server without persistence mode can take over 15 s to answer. */
 const FIRST_ANSWER_SECONDS = 30;
-/** Longer than the driver's delay before it suspends an idle GPU. */
-const IDLE_PAUSE_SECONDS = 60;
 const SHORTEST_LOOP_MS = 50;
 
 const FIXES: Record<number, string> = {
@@ -91,19 +90,22 @@ function pollSource(
   intervalSeconds: number,
 ): Source {
   const known = new Map<string, Sensor>();
-  const pausedUntil = new Map<string, number>();
+  const pauses = new Map(devices.map((device) => [basename(device), new IdlePause()]));
   let fields: string[] | undefined;
   return {
     periodSeconds: Math.max(1, intervalSeconds),
     timeoutSeconds: FIRST_ANSWER_SECONDS,
     async poll(signal) {
       const now = monotonicSeconds();
-      const awake = devices
-        .filter((device) => !isAsleep(device) && (pausedUntil.get(basename(device)) ?? 0) <= now)
-        .map((device) => basename(device));
+      const asleep = devices.filter(isAsleep).map((device) => basename(device));
+      for (const address of asleep) pauses.get(address)?.sawAsleep();
+      const awake = [...pauses].flatMap(([address, pause]) =>
+        asleep.includes(address) || pause.isPaused(now) ? [] : address,
+      );
+      // A GPU that is awake and left alone draws an unknown amount.
       const readings: Reading[] = [...known]
         .filter(([address]) => devices.length > 0 && !awake.includes(address))
-        .map(([, sensor]) => ({ kind: 'dormant', sensor }));
+        .map(([address, sensor]) => ({ kind: asleep.includes(address) ? 'dormant' : 'silent', sensor }));
       if (devices.length > 0 && awake.length === 0) return readings;
       fields ??= await fieldsOf(signal);
       const only = awake.length < devices.length ? ['-i', awake.join(',')] : [];
@@ -117,7 +119,8 @@ function pollSource(
         rows++;
         const address = normalisePciAddress(row.get('pci.bus_id')) ?? '';
         known.set(address, sensorOf(row));
-        if (numberIn(row.get('utilization.gpu')) === 0) pausedUntil.set(address, now + IDLE_PAUSE_SECONDS);
+        // A measurement, which samples fast, needs every second of the GPU.
+        pauses.get(address)?.sawAwake(intervalSeconds >= 1 && numberIn(row.get('utilization.gpu')) === 0, now);
       }
       if (rows === 0) throw exitError(output, output.stdout);
       return readings;
