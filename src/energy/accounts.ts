@@ -2,10 +2,20 @@ import type { Assignment } from '../config/general.js';
 import { fault, type Fault, type PowerReading, type ReaderName, type Sensor } from '../readers/reading.js';
 import type { CpuCover, Sink } from '../sampler/sink.js';
 import type { Log } from '../system/log.js';
-import { check, findingOf, findingOfMeter, IMPOSSIBLE, WHY_SET_ASIDE, type SetAsideReason } from './check.js';
+import {
+  check,
+  findingOf,
+  findingOfMeter,
+  findingOfStandstill,
+  IMPOSSIBLE,
+  isNoFault,
+  standstillAfter,
+  WHY_SET_ASIDE,
+  type SetAsideReason,
+} from './check.js';
 import { addToCounters, countHardware, countMachine } from './count.js';
 import { forgetLastReading, integrate, isLive, timingOf, type Outcome } from './integrate.js';
-import { matches, MAX_SENSORS, register } from './register.js';
+import { MAX_SENSORS, register } from './register.js';
 import { leastInMeter } from './remainder.js';
 import * as ask from './sources.js';
 import { append, clip, HISTORY, type Span } from './span.js';
@@ -84,12 +94,6 @@ export class EnergyAccounts implements Sink {
     return ask.cpuCoverOf(this.state, now);
   }
 
-  /** The user's rules that match no sensor so far. */
-  unmatched(): Assignment[] {
-    const sensors = [...this.state.sensors.values()];
-    return this.options.assignments.filter((rule) => !sensors.some((sensor) => matches(rule, sensor)));
-  }
-
   private takeReading(reader: ReaderName, reading: PowerReading, now: number, periodSeconds: number): Fault[] {
     const sensor =
       this.known.get(reading.sensor) ?? register(this.state, reader, reading.sensor, this.options.assignments);
@@ -109,7 +113,10 @@ export class EnergyAccounts implements Sink {
       if (sensor.plausibility.reason) [sensor.state] = integrate(sensor.state, { ...reading, kind: 'silent' }, when);
     } else if (isLive(sensor.state, now) && watts !== undefined && sensor.role) {
       const conditions = (reading.kind === 'power' && reading.circumstances) || {};
-      const finding = findingOf(watts, reading.sensor, sensor.role, conditions, this.isCpuBusy);
+      // A user who assigns a sensor has said that it counts by itself.
+      const isCpuMeasured = !sensor.isAssigned && ask.hasCpuSensor(this.state);
+      const facts = { isCpuBusy: this.isCpuBusy, isCpuMeasured };
+      const finding = findingOf(watts, reading.sensor, sensor.role, conditions, facts);
       sensor.plausibility = check(sensor.plausibility, finding, now);
     }
     sensor.hasFigures ||= isLive(sensor.state, now);
@@ -177,7 +184,9 @@ export class EnergyAccounts implements Sink {
 
   private checkMeter(meter: MachineMeter, watts: number, now: number): void {
     const { state } = this;
-    const finding = findingOfMeter(watts, leastInMeter(state, meter, now), meter.role);
+    const partsWatts = leastInMeter(state, meter, now);
+    if (meter.sensors[0].sensor.wavers) meter.standstill = standstillAfter(meter.standstill, watts, partsWatts, now);
+    const finding = findingOfStandstill(meter.standstill, now) ?? findingOfMeter(watts, partsWatts, meter.role);
     const wasCounted = finding !== 'sound' && ask.bestMeter(state, now) === meter;
     const record = meter.needsCheck ? { ...meter.plausibility, isProven: false } : meter.plausibility;
     meter.plausibility = check(record, finding, now);
@@ -197,13 +206,13 @@ export class EnergyAccounts implements Sink {
   private announce(sensor: KnownSensor, now: number): void {
     const { reader, device, domain } = sensor;
     const [reason, known] = [setAsideOf(sensor, now), this.announced.get(sensor)];
-    if (reason && reason !== known && reason !== 'on_mains' && reason !== 'partial') {
+    if (reason && reason !== known && !isNoFault(reason) && reason !== 'partial') {
       this.announced.set(sensor, reason);
       const message = `${reader} ${device} ${domain} ${WHY_SET_ASIDE[reason]}, so it is left out of the total`;
       this.options.log.warn({ reader, reason }, message);
     } else if (known && !reason && isLive(sensor.state, now)) {
       this.announced.delete(sensor);
-      this.options.log.info({ reader }, `${reader} ${device} ${domain} is believed again`);
+      this.options.log.info({ reader }, `${reader} ${device} ${domain} counts in the total again`);
     }
   }
 }

@@ -2,7 +2,17 @@ import type { Conditions, MeterRole, MeterTrust, Role, Sensor } from '../readers
 
 /** Step 2: the one place that decides which sensors are plausible. */
 
-export const SET_ASIDE_REASONS = ['zero', 'above_limit', 'below_components', 'on_mains', 'partial'] as const;
+export const SET_ASIDE_REASONS = [
+  'zero',
+  'above_limit',
+  'below_components',
+  'on_mains',
+  'partial',
+  'charging_another',
+  'virtual',
+  'overlaps',
+  'frozen',
+] as const;
 export type SetAsideReason = (typeof SET_ASIDE_REASONS)[number];
 
 export const WHY_SET_ASIDE: Record<SetAsideReason, string> = {
@@ -11,7 +21,15 @@ export const WHY_SET_ASIDE: Record<SetAsideReason, string> = {
   below_components: 'keeps reading below the components',
   on_mains: 'is not the whole machine while mains power flows',
   partial: 'is part of a sum whose other parts give no figure',
+  charging_another: 'is not the whole machine while it charges another battery',
+  virtual: 'is made up by the hypervisor',
+  overlaps: "may already be inside the CPU's figure",
+  frozen: 'has stopped changing, although the components change',
 };
+
+/** These say that a battery is no meter for now. Nothing is broken, and the total does not lack it. */
+export const isNoFault = (reason: SetAsideReason | undefined): boolean =>
+  reason === 'on_mains' || reason === 'charging_another' || reason === 'virtual';
 
 export interface FailedCheck {
   readonly reason: SetAsideReason;
@@ -23,8 +41,8 @@ export interface FailedCheck {
 /** What one reading says of its sensor. An idle GPU at 0 W is `unproven`: it is not wrong, and no sign of life. */
 export type Finding = FailedCheck | 'sound' | 'unproven';
 
-const ZERO: FailedCheck = { reason: 'zero', readings: 1, seconds: 0 };
-const ON_MAINS: FailedCheck = { reason: 'on_mains', readings: 1, seconds: 0 };
+const atOnce = (reason: SetAsideReason): FailedCheck => ({ reason, readings: 1, seconds: 0 });
+const ZERO = atOnce('zero');
 /** A GPU's first reading after waking can be absurd, once. */
 export const IMPOSSIBLE: FailedCheck = { reason: 'above_limit', readings: 2, seconds: 0 };
 const OVER_LIMIT: FailedCheck = { reason: 'above_limit', readings: 3, seconds: 15 };
@@ -58,28 +76,60 @@ export function isImpossible(watts: number, { limitWatts }: Conditions = {}): bo
   return limitWatts !== undefined && watts > LIMIT_FACTORS.possible * limitWatts;
 }
 
+export interface MachineFacts {
+  readonly isCpuBusy: boolean;
+  readonly isCpuMeasured: boolean;
+}
+
 /** Judges one sensor by itself. */
 export function findingOf(
   watts: number,
   sensor: Sensor,
   role: Role,
   conditions: Conditions,
-  isCpuBusy: boolean,
+  { isCpuBusy, isCpuMeasured }: MachineFacts,
 ): Finding {
   // A CPU whose sensor can truly read 0 is compared with its load instead.
   const followsLoad = role.kind === 'part' && role.component === 'cpu' && sensor.restsAtZero;
-  const { limitWatts, isBusy, isOnMains } = followsLoad ? ({ isBusy: isCpuBusy } as Conditions) : conditions;
-  if (isOnMains) return ON_MAINS;
+  const { limitWatts, isBusy } = followsLoad ? ({ isBusy: isCpuBusy } as Conditions) : conditions;
+  if (conditions.isVirtual) return atOnce('virtual');
+  if (conditions.isOnMains) return atOnce('on_mains');
+  if (conditions.isChargingAnother) return atOnce('charging_another');
+  if (conditions.mayBeInCpu && isCpuMeasured) return atOnce('overlaps');
   if ((!followsLoad && watts < leastWatts(sensor, role)) || (watts < ANY_WATTS && isBusy)) return ZERO;
   if (limitWatts !== undefined && watts > LIMIT_FACTORS.sustained * limitWatts) return OVER_LIMIT;
   return watts < ANY_WATTS && isBusy !== undefined ? 'unproven' : 'sound';
 }
 
 /** Judges a whole-machine meter against the least that the components drew while it took its figure. */
-export function findingOfMeter(watts: number, leastPartsWatts: number, { trust, estimated }: MeterRole): Finding {
-  if (!estimated && watts < LEAST_MACHINE_WATTS[trust]) return ZERO;
+export function findingOfMeter(watts: number, leastPartsWatts: number, { trust }: MeterRole): Finding {
+  if (watts < LEAST_MACHINE_WATTS[trust]) return ZERO;
   return watts >= TOLERANCE * leastPartsWatts ? 'sound' : BELOW_COMPONENTS;
 }
+
+/** Since when a meter has given exactly the same figure, and how far the components have moved meanwhile. */
+export interface Standstill {
+  readonly watts: number;
+  readonly since: number;
+  readonly partsWatts: number;
+  readonly movedWatts: number;
+}
+
+const FROZEN = { seconds: 10, movedWatts: 1 };
+
+export function standstillAfter(
+  before: Standstill | undefined,
+  watts: number,
+  partsWatts: number,
+  now: number,
+): Standstill {
+  if (before?.watts !== watts) return { watts, since: now, partsWatts, movedWatts: 0 };
+  return { ...before, movedWatts: Math.max(before.movedWatts, Math.abs(partsWatts - before.partsWatts)) };
+}
+
+/** Judges a meter whose figure should waver. */
+export const findingOfStandstill = (still: Standstill | undefined, now: number): FailedCheck | undefined =>
+  still && now - still.since >= FROZEN.seconds && still.movedWatts >= FROZEN.movedWatts ? atOnce('frozen') : undefined;
 
 /** The sound readings in a row that bring a sensor back. They double with each relapse, so that it cannot flap. */
 const PROBATION = { first: 3, longest: 48, forgivenAfter: 200 };
@@ -107,7 +157,7 @@ export const UNCHECKED: Plausibility = {
 function afterSoundReading(state: Plausibility): Plausibility {
   const soundReadings = state.soundReadings + 1;
   const probation = soundReadings >= PROBATION.forgivenAfter ? 0 : state.probation;
-  const isOnProbation = state.reason && state.reason !== 'on_mains' && soundReadings < probation;
+  const isOnProbation = state.reason && !isNoFault(state.reason) && soundReadings < probation;
   return isOnProbation
     ? { ...state, failing: undefined, soundReadings }
     : { reason: undefined, hasWorked: true, isProven: true, failing: undefined, soundReadings, probation };
@@ -122,7 +172,7 @@ export function check(state: Plausibility, finding: Finding, now: number): Plaus
   const hasLasted = failing.readings >= finding.readings && now - failing.since >= finding.seconds;
   // A reading a little over a limit may be a spike, even if it is the sensor's first.
   if (!hasLasted && !state.reason && (state.isProven || finding === OVER_LIMIT)) return next;
-  const isRelapse = !state.reason && state.isProven && finding !== ON_MAINS;
+  const isRelapse = !state.reason && state.isProven && !isNoFault(finding.reason);
   const probation = Math.min(PROBATION.longest, Math.max(PROBATION.first, 2 * state.probation));
   return { ...next, reason: finding.reason, probation: isRelapse ? probation : state.probation };
 }

@@ -8,8 +8,10 @@ import { emptyTimeline, type EnergyState, type Hardware, type KnownSensor, type 
 /** A tool that prints ever new device names must not fill the memory. */
 export const MAX_SENSORS = 4096;
 
-export const matches = (rule: Assignment, { reader, device, domain }: KnownSensor): boolean =>
-  rule.reader === reader && (rule.device ?? device) === device && (rule.domain ?? domain) === domain;
+export const matches = (
+  rule: Assignment,
+  { reader, device, domain }: Pick<KnownSensor, 'reader' | 'device' | 'domain'>,
+): boolean => rule.reader === reader && (rule.device ?? device) === device && (rule.domain ?? domain) === domain;
 
 function roleOf({ role }: Sensor, assigned: Assignment | undefined, key: string): Role | undefined {
   // Saying of a known part what it already is must not make it count a second time.

@@ -1,6 +1,6 @@
 import type { Component } from '../readers/reading.js';
 import { lifetimeOf, type CpuCover } from '../sampler/sink.js';
-import type { SetAsideReason } from './check.js';
+import { isNoFault, type SetAsideReason } from './check.js';
 import { isLive } from './integrate.js';
 import type { Source } from './select.js';
 import type { EnergyState, Hardware, KnownSensor, MachineMeter } from './state.js';
@@ -14,7 +14,7 @@ export const isPlausible = ({ state, plausibility }: KnownSensor, now: number): 
 
 /** Asleep, or a battery on mains: the total is complete without it. */
 export const isResting = ({ state, plausibility }: KnownSensor, now: number): boolean =>
-  now <= state.goodUntil && (state.mode === 'asleep' || plausibility.reason === 'on_mains');
+  now <= state.goodUntil && (state.mode === 'asleep' || isNoFault(plausibility.reason));
 
 /** Why a sensor is set aside, while it still reports. */
 export const failedCheckOf = ({ state, plausibility }: KnownSensor, now: number): SetAsideReason | undefined =>
@@ -68,6 +68,9 @@ function hasSensorFor({ hardware }: EnergyState, component: Component, withFallb
       hasWorked(each),
   );
 }
+
+export const hasCpuSensor = ({ hardware }: EnergyState): boolean =>
+  hardware.some((each) => each.role.component === 'cpu' && !isModel(each));
 
 /** A model counts only where no sensor has ever covered the CPU, and every meter that has worked is at rest. */
 export function counts(state: EnergyState, group: Hardware | MachineMeter, now: number): boolean {

@@ -1,5 +1,5 @@
 import type { Component, MeterRole, PartRole, ReaderName, Role, Sensor } from '../readers/reading.js';
-import type { Plausibility } from './check.js';
+import type { Plausibility, Standstill } from './check.js';
 import type { SensorState } from './integrate.js';
 import type { Interval, Span } from './span.js';
 import type { WallLine } from './wall-line.js';
@@ -53,6 +53,7 @@ export interface MachineMeter {
   last: MeterSum | undefined;
   /** A part has appeared that it has not been compared with. */
   needsCheck: boolean;
+  standstill?: Standstill;
   plausibility: Plausibility;
   pending: Span[];
 }

@@ -62,6 +62,8 @@ export interface Sensor {
   readonly averageSeconds?: number;
   /** It gives a new figure this often, however often it is asked. */
   readonly refreshSeconds?: number;
+  /** Its figure is so fine that it differs at each refresh, unless the sensor has stopped. */
+  readonly wavers?: boolean;
   /** It is a CPU's, and reads a true 0 while that CPU is idle. */
   readonly restsAtZero?: boolean;
   /** For one without a role: what holds it already, as in "the package". */
@@ -79,6 +81,12 @@ export interface Conditions {
   readonly isBusy?: boolean;
   /** For a battery: another supply feeds the machine too. */
   readonly isOnMains?: boolean;
+  /** For a battery: a part of its power goes into another battery. */
+  readonly isChargingAnother?: boolean;
+  /** A hypervisor makes the figure up. */
+  readonly isVirtual?: boolean;
+  /** For a GPU: the CPU's sensor may include it. */
+  readonly mayBeInCpu?: boolean;
 }
 
 /** What a reader can report besides power, each in its base unit. */
@@ -92,6 +100,7 @@ export type Quantity =
   | 'gpuInfo'
   | 'gpuUtilisation'
   | 'batteryCharge'
+  | 'batteryRemaining'
   | 'batteryHealth'
   | 'batteryCycles'
   | 'batteryState'

@@ -1,7 +1,7 @@
 import { utilisation } from '../platform/cpu-times.js';
 import { platformAt } from '../platform/index.js';
 import { monotonicSeconds } from '../system/clock.js';
-import { absent, present, type Probe } from './reader.js';
+import { blocked, present, type Probe } from './reader.js';
 import type { Sensor } from './reading.js';
 
 /** The kernel counts in ticks of 10 ms, so a shorter window says nothing. */
@@ -11,7 +11,14 @@ const SHORTEST_WINDOW_SECONDS = 0.015;
 export function utilisationSource(procfs: string, sensor: Sensor, wattsAt: (busyShare: number) => number): Probe {
   const reader = platformAt(procfs).cpuTimes();
   let last = reader.read();
-  if (!last) return absent(`${procfs}/stat has no CPU times`);
+  if (!last?.total) {
+    reader.close();
+    return blocked(
+      'unavailable',
+      `${procfs}/stat has no CPU times, as in the gVisor sandbox, so power cannot be estimated`,
+      'run powerexp outside the sandbox, or let the host write the watts to a --power-file',
+    );
+  }
   let lastAt = monotonicSeconds();
   let microjoules: number | undefined;
   return present({

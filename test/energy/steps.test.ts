@@ -268,14 +268,14 @@ test.each([
   [0, { restsAtZero: true }, part('dram', 'd'), {}, 'sound'],
   [0.1, { restsAtZero: true }, CPU, {}, 'sound'],
 ])('%d W from %o as %o under %o is %s', (value, sensor, role, conditions, expected) => {
-  const finding = findingOf(value, sensor, role, conditions, false);
+  const finding = findingOf(value, sensor, role, conditions, {});
   expect(finding.reason ?? finding).toBe(expected);
 });
 
 test('a busy CPU does not rest at 0 W, and a meter reads neither 0 W nor less than its parts', () => {
   const bmc = meter('bmc', 'wall');
   expect([
-    findingOf(0, { restsAtZero: true }, CPU, {}, true).reason,
+    findingOf(0, { restsAtZero: true }, CPU, {}, { isCpuBusy: true }).reason,
     findingOfMeter(0.9, 0, bmc).reason,
     findingOfMeter(1, 0, bmc),
     findingOfMeter(98, 100, bmc),
@@ -285,7 +285,7 @@ test('a busy CPU does not rest at 0 W, and a meter reads neither 0 W nor less th
 
 test('a proven sensor gets its grace, mains costs no probation, and 200 sound readings clear the record', () => {
   const after = (findings) => findings.reduce((state, finding, now) => check(state, finding, now), UNCHECKED);
-  const [low, mains] = [findingOfMeter(1, 100, PLUG), findingOf(9, {}, PLUG, { isOnMains: true })];
+  const [low, mains] = [findingOfMeter(1, 100, PLUG), findingOf(9, {}, PLUG, { isOnMains: true }, {})];
   const sound = (readings) => Array(readings).fill('sound');
   const failed = ['sound', ...Array(5).fill(low)];
   expect(

@@ -72,7 +72,7 @@ export function countingTree(entries) {
 /** A procfs whose CPUs are half busy, which is all that an estimate needs. */
 export function busyProcfs(more = {}) {
   const stat = (ticks) => `cpu  ${ticks} 0 0 ${ticks}\ncpu0 ${ticks} 0 0 ${ticks}\n`;
-  const root = tree({ stat: stat(0), ...more });
+  const root = tree({ stat: stat(1), ...more });
   const timer = setInterval(
     () => writeFileSync(`${root}/stat`, stat(Math.round(process.uptime() * 1000)), { flag: 'r+' }),
     5,

@@ -1,3 +1,4 @@
+import { scaled } from '../../system/values.js';
 import { detail, meter, power, type Reading, type Sensor } from '../reading.js';
 
 const STATES = ['charging', 'discharging', 'idle'] as const;
@@ -11,10 +12,13 @@ export interface Battery {
   readonly amperes?: number;
   readonly celsius?: number;
   readonly charge?: number;
+  readonly remainingWattHours?: number;
   readonly health?: number;
   readonly cycles?: number;
   /** Whether another supply feeds the machine. */
   readonly isOnMains?: boolean;
+  readonly isChargingAnother?: boolean;
+  readonly isVirtual?: boolean;
   /** A Mac's own figures for the whole machine, and for what the adapter gives. */
   readonly systemWatts?: number;
   readonly adapterWatts?: number;
@@ -33,7 +37,7 @@ export function ratio(amount: number | undefined, whole: number | undefined): nu
 }
 
 export function batteryReadings(reader: 'battery' | 'ioreg', battery: Battery): Reading[] {
-  const { name: device, state, watts, systemWatts } = battery;
+  const { name: device, state, watts, systemWatts, isOnMains, isChargingAnother, isVirtual } = battery;
   const labels = { reader, device };
   const discharge = systemWatts
     ? { ...dischargeSensor(device), role: undefined, inside: 'the system' }
@@ -41,13 +45,16 @@ export function batteryReadings(reader: 'battery' | 'ioreg', battery: Battery): 
   const charge: Sensor = { device, domain: 'charge', maxWatts: MAX_WATTS, apart: 'charging is not load' };
   // Firmware says 0 for the first seconds after unplugging, and no running machine draws that.
   const flow = (sensor: Sensor, flowing: boolean): Reading[] =>
-    flowing && watts ? power(sensor, watts, { isOnMains: battery.isOnMains }) : [{ kind: 'dormant', sensor }];
+    flowing && watts
+      ? power(sensor, watts, { isOnMains, isChargingAnother, isVirtual })
+      : [{ kind: 'dormant', sensor }];
   return [
     ...flow(discharge, state === 'discharging'),
     ...flow(charge, state === 'charging'),
     ...power({ device, domain: 'system', maxWatts: MAX_WATTS, role: ROLE }, systemWatts || undefined),
     ...power({ device, domain: 'adapter', maxWatts: MAX_WATTS, apart: 'it includes charging' }, battery.adapterWatts),
     ...detail('batteryCharge', labels, battery.charge),
+    ...detail('batteryRemaining', labels, isVirtual ? undefined : scaled(battery.remainingWattHours, 1 / 3600)),
     ...detail('batteryHealth', labels, battery.health),
     ...detail('batteryCycles', labels, battery.cycles),
     ...(state ? STATES : []).flatMap((name) =>

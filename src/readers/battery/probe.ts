@@ -27,6 +27,8 @@ export const BATTERY_ATTRIBUTES = [
   'charge_full',
   'charge_full_design',
 ];
+/** By model or maker. Hyper-V, and so WSL2, scales every battery to 5 Wh, and its power with it. */
+const VIRTUAL_BATTERIES = /virtual battery|vmware|innotek|virtualbox|parallels|qemu/i;
 const STATES: Record<string, Battery['state']> = {
   Charging: 'charging',
   Discharging: 'discharging',
@@ -58,6 +60,7 @@ export function parseSupply(name: string, attribute: (file: string) => string | 
     amperes,
     celsius: scaled(number('temp'), 10),
     charge: ratio(number('capacity'), 100) ?? full('energy', 'now', 'full') ?? full('charge', 'now', 'full'),
+    remainingWattHours: size('energy_now') ?? (volts ? scaled(size('charge_now'), 1 / volts) : undefined),
     health: full('energy', 'full', 'full_design') ?? full('charge', 'full', 'full_design'),
     cycles: number('cycle_count') || undefined,
   };
@@ -100,6 +103,11 @@ export const create: CreateReader =
       .flatMap((name) => BATTERY_ATTRIBUTES.map((file) => `${root}/${name}/${file}`))
       .filter(existsSync);
     const mains = mainsFiles(root);
+    const virtual = names.filter((name) =>
+      ['model_name', 'manufacturer'].some((file) =>
+        VIRTUAL_BATTERIES.test(readAttribute(`${root}/${name}/${file}`) ?? ''),
+      ),
+    );
     const readBattery = (name: string, results: FileResults): Reading[] => {
       const textOf = (path: string): string | undefined => {
         const result = results.get(path);
@@ -113,6 +121,8 @@ export const create: CreateReader =
       return batteryReadings('battery', {
         ...parseSupply(name, (file) => textOf(`${root}/${name}/${file}`)),
         isOnMains,
+        isChargingAnother: names.some((other) => textOf(`${root}/${other}/status`)?.trim() === 'Charging'),
+        isVirtual: virtual.includes(name),
       });
     };
     const parse = (results: FileResults): Reading[] => names.flatMap((name) => readBattery(name, results));

@@ -15,6 +15,7 @@ export function parseBatteryState(data: Buffer): Battery | undefined {
         state: isCharging ? 'charging' : isDischarging ? 'discharging' : 'idle',
         watts: rate === UNKNOWN_RATE ? undefined : Math.abs(rate) / 1000,
         charge: ratio(data.readUInt32LE(12), data.readUInt32LE(8)),
+        remainingWattHours: data.readUInt32LE(12) / 1000,
         isOnMains: Boolean(isOnMains),
       }
     : undefined;

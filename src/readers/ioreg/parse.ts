@@ -67,6 +67,7 @@ export function parseIoreg(text: string): Battery[] {
   const capacity =
     number('AppleRawMaxCapacity') ??
     ((number('MaxCapacity') ?? 0) > 100 ? number('MaxCapacity') : number('BatteryData', 'FullChargeCapacity'));
+  const charge = ratio(number('CurrentCapacity'), number('MaxCapacity'));
   const decikelvin = number('Temperature');
   return [
     {
@@ -76,7 +77,8 @@ export function parseIoreg(text: string): Battery[] {
       volts,
       amperes: amperes === undefined ? undefined : Math.abs(amperes),
       celsius: decikelvin ? (10 * decikelvin - 27_315) / 100 : undefined,
-      charge: ratio(number('CurrentCapacity'), number('MaxCapacity')),
+      charge,
+      remainingWattHours: capacity && charge !== undefined ? (capacity * charge * volts) / 1000 : undefined,
       health: ratio(capacity, number('DesignCapacity') ?? number('BatteryData', 'DesignCapacity')),
       cycles: number('CycleCount'),
       isOnMains: dig(entry, 'ExternalConnected') === true && (adapterWatts ?? 1) > 0,
