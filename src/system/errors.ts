@@ -17,6 +17,8 @@ const PLAIN_WORDS: Record<string, string> = {
   ENOSPC: 'the disk is full',
   EROFS: 'the file system is read-only',
   ELOOP: 'it is a symbolic link',
+  EHOSTUNREACH:
+    'the host cannot be reached (on a Mac, allow powerexp in System Settings, Privacy & Security, Local Network, or install the service with --system)',
 };
 
 export function describeError(error: unknown): string {

@@ -20,7 +20,11 @@ static double now(void) {
   return t.tv_sec + t.tv_nsec / 1e9;
 }
 static uint64_t ticks(double seconds) { return seconds * 24e6; }
-int mach_timebase_info(uint32_t *info) { return info[0] = 125, info[1] = 3, 0; }
+/* This is what a process under Rosetta is told. */
+int mach_timebase_info(uint32_t *info) { return info[0] = 1, info[1] = 1, 0; }
+int sysctlbyname(const char *name, uint64_t *out, size_t *size, void *fresh, size_t length) {
+  return CHECK(!strcmp(name, "hw.tbfrequency") && *size == 8 && !fresh && !length), *out = 24e6, 0;
+}
 uint32_t mach_task_self(void) { return 259; }
 
 static int live;
@@ -173,6 +177,7 @@ int proc_listallpids(int *pids, int size) {
   return 4;
 }
 int proc_pidinfo(int pid, int flavour, uint64_t argument, uint64_t *out, int size) {
+  if (flavour == 17) return CHECK(size == 56), out[2] = pid, size;
   return CHECK(flavour == 20 && !argument && size == 40), out[0] = PROCESSES[pid].coalition, size;
 }
 int proc_pidpath(int pid, char *out, uint32_t size) { return CHECK(size == 4096), snprintf(out, size, "%s", PROCESSES[pid].path); }

@@ -1,10 +1,16 @@
 import { getOrCreate } from '../../system/values.js';
 import type { ApplicationSource, ApplicationUse } from '../platform.js';
-import { nameOfGroup } from './application.js';
+import { nameOfProgram } from './application.js';
 import { machTickSeconds, openLibrary, textOf } from './library.js';
 
 /** From xnu's coalition.h. Older kernels fill less of it, and the rest stays 0. */
-const USAGE = { bytes: 352, cpuTime: 24, energy: 88, billedToIt: 160, billedToOthers: 168, gpuEnergy: 328 };
+const USAGE = { bytes: 352, cpuTime: 24 };
+const CPU_ENERGY = { own: 88, billedToIt: 160, billedToOthers: 168 };
+const GPU_ENERGY = { own: 328, billedToIt: 336, billedToOthers: 344 };
+/** launchd is in it too, but nearly all of its work is the kernel's. */
+const KERNEL_COALITION = 1n;
+/** A process's unique id rises with each new process, while PIDs wrap. */
+const UNIQUE_INFO = { flavour: 17, bytes: 56, id: 16 };
 const COALITION_INFO = { flavour: 20, bytes: 40 };
 const PATH_BYTES = 4096;
 const MOST_PROCESSES = 65_536;
@@ -22,6 +28,8 @@ export function openCoalitions(): ApplicationSource {
   const tickSeconds = machTickSeconds();
   const [pids, buffer] = [new Int32Array(MOST_PROCESSES), Buffer.alloc(PATH_BYTES)];
   const field = (offset: number): number => Number(buffer.readBigUInt64LE(offset));
+  const joulesAt = ({ own, billedToIt, billedToOthers }: typeof CPU_ENERGY): number =>
+    (field(own) + field(billedToIt) - field(billedToOthers)) / 1e9;
   let known = new Map<bigint, ApplicationUse>();
   let newest: bigint | undefined;
 
@@ -36,18 +44,24 @@ export function openCoalitions(): ApplicationSource {
     usageOf(id, buffer.fill(0, 0, USAGE.bytes), USAGE.bytes) === 0
       ? {
           seconds: field(USAGE.cpuTime) * tickSeconds,
-          cpuJoules: (field(USAGE.energy) + field(USAGE.billedToIt) - field(USAGE.billedToOthers)) / 1e9,
-          gpuJoules: field(USAGE.gpuEnergy) / 1e9,
+          cpuJoules: joulesAt(CPU_ENERGY),
+          gpuJoules: joulesAt(GPU_ENERGY),
         }
       : undefined;
-  const nameOf = (group: number[]): string | undefined =>
-    nameOfGroup(group.flatMap((pid) => (pathOf(pid, buffer.fill(0), PATH_BYTES) > 0 ? textOf(buffer) : [])));
+  const orderOf = (pid: number): number =>
+    infoOf(pid, UNIQUE_INFO.flavour, 0, buffer, UNIQUE_INFO.bytes) === UNIQUE_INFO.bytes ? field(UNIQUE_INFO.id) : pid;
+  // The oldest member leads the coalition.
+  const nameOf = (group: number[]): string | undefined => {
+    const members = group.map((pid) => ({ pid, order: orderOf(pid) })).sort((a, b) => a.order - b.order);
+    const hasLeader = members.some(({ pid }) => pathOf(pid, buffer.fill(0), PATH_BYTES) > 0);
+    return hasLeader ? nameOfProgram(textOf(buffer)) : undefined;
+  };
 
   return () => {
     const next = new Map<bigint, ApplicationUse>();
     const uses: ApplicationUse[] = [];
     for (const [id, group] of members()) {
-      const name = known.get(id)?.name ?? nameOf(group);
+      const name = known.get(id)?.name ?? (id === KERNEL_COALITION ? 'kernel_task' : nameOf(group));
       const counts = countsOf(id);
       if (!name || !counts) continue;
       next.set(id, { name, ...counts });

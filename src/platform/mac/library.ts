@@ -30,11 +30,18 @@ export function openLibrary(name: keyof typeof PATHS): Library {
   };
 }
 
-/** Seconds for each tick of the mach clock, which is not a nanosecond on Apple silicon. */
+/**
+ * Seconds for each tick of the kernel's clock, which is not a nanosecond on Apple silicon. Under Rosetta,
+ * mach_timebase_info describes the translated process's clock, and not the kernel's.
+ */
 export function machTickSeconds(): number {
-  const timebase = Buffer.alloc(8);
-  openLibrary('system').call<[Buffer], number>('int mach_timebase_info(void *)')(timebase);
-  return timebase.readUInt32LE(0) / timebase.readUInt32LE(4) / 1e9;
+  const sysctl = openLibrary('system').call<[string, Buffer, BigUint64Array, null, 0], number>(
+    'int sysctlbyname(const char *, void *, void *, void *, size_t)',
+  );
+  const hertz = Buffer.alloc(8);
+  if (sysctl('hw.tbfrequency', hertz, BigUint64Array.of(8n), null, 0) !== 0 || hertz.readBigUInt64LE() === 0n)
+    throw new Error('the system does not give hw.tbfrequency');
+  return 1 / Number(hertz.readBigUInt64LE());
 }
 
 export function textOf(buffer: Buffer): string {

@@ -7,6 +7,8 @@ import type { Interface, Trial } from './trial.js';
 
 /** From macOS 27 the counters can move in batches, up to 2.2 s apart. */
 const MOVES_WITHIN_SECONDS = { atAll: 2.5, steadily: 0.25 };
+/** A batch can have a tail of one or two small moves. */
+const STEADY_MOVES = 4;
 
 async function cpuMoves(report: IoReport, withinSeconds: number): Promise<boolean> {
   const joules = async (): Promise<number | undefined> => (await report.sample()).get('cpu')?.joules;
@@ -30,7 +32,9 @@ const TRIALS: Record<Interface, () => Trial | Promise<Trial>> = {
   async ioreport() {
     const report = openIoReport();
     const moves = await cpuMoves(report, MOVES_WITHIN_SECONDS.atAll);
-    const isSteady = moves && (await cpuMoves(report, MOVES_WITHIN_SECONDS.steadily));
+    let isSteady = moves;
+    for (let move = 0; isSteady && move < STEADY_MOVES; move++)
+      isSteady = await cpuMoves(report, MOVES_WITHIN_SECONDS.steadily);
     report.close();
     return { cpu: isSteady ? 'steadily' : moves ? 'in batches' : 'never' };
   },

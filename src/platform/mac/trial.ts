@@ -1,5 +1,6 @@
 import { describeExit, runProgram } from '../../system/child.js';
 import { describeError } from '../../system/errors.js';
+import { QUARANTINE_FIX } from '../../system/native-package.js';
 import { selfCommand } from '../../system/self.js';
 import { getOrCreate } from '../../system/values.js';
 
@@ -23,7 +24,9 @@ async function runTrial(name: Interface): Promise<Trial> {
   const timeout = AbortSignal.timeout(1000 * TRIAL_SECONDS);
   const output = await runProgram([...selfCommand(), '__helper', 'try-native', name], timeout);
   if (output.status === 0) return JSON.parse(output.stdout) as Trial;
-  const outcome = timeout.aborted ? `did not answer in ${TRIAL_SECONDS} s` : describeExit(output);
+  const outcome = timeout.aborted
+    ? `did not answer in ${TRIAL_SECONDS} s (if macOS shows a dialog, ${QUARANTINE_FIX})`
+    : describeExit(output);
   return { problem: `a trial of the native ${name} calls ${outcome}, so they are not used`, hasCrashed: true };
 }
 

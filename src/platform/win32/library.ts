@@ -1,8 +1,13 @@
 import type * as Koffi from 'koffi';
+import { Failure } from '../../system/errors.js';
 import { loadNative } from '../../system/native-package.js';
 import { inSystemFolder } from '../system-folder.js';
 
-export const koffi = (): typeof Koffi => loadNative('koffi') as typeof Koffi;
+export function koffi(): typeof Koffi {
+  // The structures in this folder have their 64-bit layouts.
+  if (process.arch === 'ia32') throw new Failure('this Node.js is a 32-bit build; install the 64-bit one');
+  return loadNative('koffi') as typeof Koffi;
+}
 
 /** By its full path, since a bare name is also looked for in folders that others can write. */
 export function openLibrary(

@@ -14,9 +14,12 @@ const sensor = (domain: string, facts: Partial<Sensor>): Sensor => ({
   ...facts,
 });
 
+/** PSTR is a mean over a second, and is renewed once a second (SMCSensorKeys.txt of VirtualSMC). */
+const LATE_TOTAL = { averageSeconds: 1, refreshSeconds: 1, wavers: true };
+
 /** Of each sensor's keys, the first that this Mac has is read. */
 const SENSORS = [
-  { keys: ['PSTR'], sensor: sensor('system', { role: meter('board', 'system') }) },
+  { keys: ['PSTR'], sensor: sensor('system', { role: meter('board', 'system'), ...LATE_TOTAL }) },
   { keys: ['PDTR', 'PD0R'], sensor: sensor('adapter', { apart: 'it includes charging' }) },
   // On Apple silicon the CPU's rails differ from chip to chip.
   { keys: ['PCPR', 'PCPT'], sensor: sensor('package', { role: part('cpu', 'cpu:0', CPU_RANK) }), isIntelOnly: true },
