@@ -1,6 +1,7 @@
-import { parseDecimal, uniqueNames } from '../../system/text.js';
+import { parseDecimal } from '../../system/numbers.js';
+import { uniqueNames } from '../../system/text.js';
 import { asArray, asNumber, asString, dig } from '../../system/values.js';
-import { meter, part, powerOrSilence, socketPart, type Reading, type Sensor } from '../reading.js';
+import { fault, meter, part, powerOrSilence, socketPart, type Reading, type Sensor } from '../reading.js';
 
 /** Behind the Energy Meter Interface. */
 const RANK = 10;
@@ -28,6 +29,55 @@ function kindOf(hardware: unknown, id: string): 'cpu' | 'nvidia' | 'card' | 'int
   return APU_GRAPHICS.test(textOf(hardware, 'Text')) ? 'integrated' : 'card';
 }
 
+type Meaning = 'package' | 'board' | 'memory' | 'platform' | 'load';
+
+/** Users rename sensors, so the id decides where there is one. The ids are from LibreHardwareMonitor's source. */
+const MEANINGS: readonly (readonly [Meaning, id: RegExp, name: RegExp])[] = [
+  [
+    'package',
+    /^\/((intel|amd)cpu|gpu-(nvidia|intel))\/.*\/power\/0$|^\/gpu-amd\/.*\/power\/3$/,
+    /^(CPU |GPU )?Package( Power)?$/,
+  ],
+  ['board', /^\/gpu-intel\/.*\/power\/1$/, /^GPU (Total|Power)$/],
+  ['memory', /^\/intelcpu\/.*\/power\/3$/, /^CPU (Memory|DRAM)$/],
+  ['platform', /^\/intelcpu\/.*\/power\/4$/, /^CPU Platform$/],
+  ['load', /^\/gpu-.*\/load\/0$/, /^GPU Core$/],
+];
+
+function sensorFor(wanted: Meaning, leaves: readonly unknown[]): unknown {
+  const [, id, name] = MEANINGS.find(([meaning]) => meaning === wanted) ?? [];
+  return (
+    leaves.find((leaf) => id?.test(textOf(leaf, 'SensorId'))) ?? leaves.find((leaf) => name?.test(textOf(leaf, 'Text')))
+  );
+}
+
+function meaningInCpu(leaf: unknown, leaves: readonly unknown[], socket: number): Partial<Sensor> {
+  if (leaf === sensorFor('package', leaves)) return { role: socketPart(socket, RANK) };
+  const isPlatform = leaf === sensorFor('platform', leaves) && socket === 0;
+  const role =
+    leaf === sensorFor('memory', leaves) ? part('dram', `dram:${socket}`, RANK) : isPlatform && meter('psys', 'system');
+  return !role ? { inside: 'the package' } : wattsOf(leaf) ? { role } : { apart: 'it is stuck at 0' };
+}
+
+/** Only Intel's cards have both figures. There the package is the chip alone, and the board's may stay at 0. */
+function meaningInCard(
+  leaf: unknown,
+  leaves: readonly unknown[],
+  device: string,
+  isFallback: boolean,
+): Partial<Sensor> {
+  const [chip, board] = [sensorFor('package', leaves), sensorFor('board', leaves)];
+  if (leaf !== (wattsOf(board) ? board : (chip ?? board))) return { inside: 'the card' };
+  return { role: { ...part('gpu', `gpu:${device}`, leaf === board ? RANK : RANK + 1), isFallback } };
+}
+
+const NO_DRIVER = fault(
+  'cpu',
+  'unavailable',
+  "LibreHardwareMonitor gives no figure for the CPU's power",
+  'from version 0.9.5 it needs the PawnIO driver; install that from https://pawnio.eu and start it again as an administrator',
+);
+
 /** With `hasNvidiaSmi`, an NVIDIA card counts only if that tool does not see it. */
 export function lhmReadings(tree: unknown, hasNvidiaSmi = false): Reading[] {
   const deviceNames = uniqueNames();
@@ -35,37 +85,26 @@ export function lhmReadings(tree: unknown, hasNvidiaSmi = false): Reading[] {
   return childrenOf(tree)
     .flatMap(childrenOf)
     .flatMap((hardware) => {
-      const leaves = leavesOf(hardware).filter(isPower);
-      const kind = kindOf(hardware, textOf(leaves[0], 'SensorId'));
-      const [device, domains, socket] = [
-        deviceNames(textOf(hardware, 'Text')),
-        uniqueNames(),
-        kind === 'cpu' ? sockets++ : 0,
-      ];
-      const named = (...patterns: RegExp[]): unknown =>
-        patterns.map((pattern) => leaves.find((leaf) => pattern.test(textOf(leaf, 'Text')))).find(Boolean);
-      const whole = named(/^(CPU |GPU )?Package( Power)?$/, /^GPU (Total|Power)$/);
-      const meaningOf = (leaf: unknown, watts: number | undefined): Partial<Sensor> => {
+      const all = leavesOf(hardware);
+      const leaves = all.filter(isPower);
+      const kind = kindOf(hardware, textOf(leaves[0] ?? all[0], 'SensorId'));
+      const [device, domains] = [deviceNames(textOf(hardware, 'Text')), uniqueNames()];
+      const socket = kind === 'cpu' ? sockets++ : 0;
+      const meaningOf = (leaf: unknown): Partial<Sensor> => {
         if (kind === undefined) return {};
         if (kind === 'integrated') return { inside: 'the package' };
-        if (kind !== 'cpu')
-          return leaf === whole
-            ? { role: { ...part('gpu', `gpu:${device}`, RANK), isFallback: kind === 'nvidia' && hasNvidiaSmi } }
-            : { inside: 'the card' };
-        if (leaf === whole) return { role: socketPart(socket, RANK) };
-        const role =
-          leaf === named(/^CPU (Memory|DRAM)$/)
-            ? part('dram', `dram:${socket}`, RANK)
-            : leaf === named(/^CPU Platform$/) && socket === 0
-              ? meter('psys', 'system')
-              : undefined;
-        return !role ? { inside: 'the package' } : watts ? { role } : { apart: 'it is stuck at 0' };
+        if (kind === 'cpu') return meaningInCpu(leaf, leaves, socket);
+        return meaningInCard(leaf, leaves, device, kind === 'nvidia' && hasNvidiaSmi);
       };
-      return leaves.flatMap((leaf) =>
-        powerOrSilence(
-          { device, domain: domains(textOf(leaf, 'Text')), maxWatts: 5000, ...meaningOf(leaf, wattsOf(leaf)) },
-          wattsOf(leaf),
-        ),
+      const load = sensorFor(
+        'load',
+        all.filter((leaf) => textOf(leaf, 'Value').endsWith('%')),
       );
+      const isBusy = parseDecimal(textOf(load, 'Value').replace('%', '')) ? true : undefined;
+      const readings = leaves.flatMap((leaf) => {
+        const sensor = { device, domain: domains(textOf(leaf, 'Text')), maxWatts: 5000, ...meaningOf(leaf) };
+        return powerOrSilence(sensor, wattsOf(leaf), { isBusy });
+      });
+      return kind === 'cpu' && !wattsOf(sensorFor('package', leaves)) ? [...readings, NO_DRIVER] : readings;
     });
 }

@@ -34,11 +34,11 @@ export const create: CreateReader<LhmSettings> =
         if (status !== 200 || !/^\s*\{/.test(text))
           throw new ReadError('parse', `${url.href} answered ${status} with no sensor tree`, 'the path is /data.json');
         const readings = lhmReadings(parseBoundedJson(text.trim().replace(/(?<=: ?)NaN\b/g, 'null')), hasNvidiaSmi);
-        if (readings.length === 0)
+        if (readings.every(({ kind }) => kind === 'fault'))
           throw new ReadError(
             'unavailable',
             'LibreHardwareMonitor shows no power sensor',
-            'run it as an administrator; Defender removes the driver of versions before 0.9.5',
+            'run it as an administrator. From version 0.9.5 it needs the PawnIO driver, and Defender removes the driver of older versions',
           );
         return readings;
       },

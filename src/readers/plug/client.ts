@@ -1,6 +1,7 @@
-import { describeError } from '../../system/errors.js';
+import { lookup } from 'node:dns/promises';
+import { describeError, errorCode } from '../../system/errors.js';
 import { basicAuthorization, httpRequest, type HttpResponse } from '../../system/http-client.js';
-import { readSecret } from '../../system/user-files.js';
+import { readSecret, readUserFile } from '../../system/user-files.js';
 import { asNumber, dig } from '../../system/values.js';
 import { LoginGuard } from '../login-guard.js';
 import { ReadError } from '../reader.js';
@@ -24,14 +25,22 @@ const isRefusal = ({ status, text }: HttpResponse): boolean =>
 export class PlugClient {
   private readonly digest = new Digest();
   private readonly guard = new LoginGuard();
+  private readonly ca: string | undefined;
   private wantsPassword = false;
+  private referer = '';
 
   constructor(
     private readonly url: URL,
     private readonly settings: PlugSettings,
-  ) {}
+  ) {
+    const file = settings['plug.ca-file'];
+    this.ca = file && readUserFile(file, 'CA file', 2 ** 20);
+  }
 
   async detect(signal: AbortSignal): Promise<Family> {
+    // Tasmota can be set to accept only a Referer with its own name or address, which a DNS alias is not.
+    const found = await lookup(this.url.hostname, 4).catch(() => undefined);
+    this.referer = `${this.url.protocol}//${found?.address ?? this.url.hostname}${this.url.port && `:${this.url.port}`}/`;
     const identity = parseReply((await this.get(PATHS.detect, signal)).text);
     if ((asNumber(dig(identity, 'gen')) ?? 0) >= 2) return 'shelly-rpc';
     if (dig(identity, 'type') !== undefined) return 'shelly-1';
@@ -91,17 +100,22 @@ export class PlugClient {
     );
   }
 
-  private get(path: string, signal: AbortSignal, authorization?: string): Promise<HttpResponse> {
-    // Tasmota can be set to shut out requests with no Referer.
-    const headers = { referer: `${this.url.origin}/`, ...(authorization && { authorization }) };
-    return httpRequest(new URL(path, this.url), { headers, signal, timeoutSeconds: TIMEOUT_SECONDS }).catch(
-      (error: unknown) => {
-        throw new ReadError(
-          'io',
-          `cannot read ${this.url.host}: ${describeError(error)}`,
-          'check the address in --plug, and that the device is on',
-        );
-      },
-    );
+  private async get(path: string, signal: AbortSignal, authorization?: string): Promise<HttpResponse> {
+    const { url, ca } = this;
+    const headers = { referer: this.referer, ...(authorization && { authorization }) };
+    const options = { headers, signal, ca, insecure: this.settings['plug.insecure'], timeoutSeconds: TIMEOUT_SECONDS };
+    const reply = await httpRequest(new URL(path, url), options).catch((error: unknown) => {
+      const fix = /CERT|SIGNATURE/.test(errorCode(error) ?? '')
+        ? 'give the authority that signed its certificate with --plug.ca-file, or use --plug.insecure'
+        : 'check the address in --plug, and that the device is on';
+      throw new ReadError('io', `cannot read ${url.host}: ${describeError(error)}`, fix);
+    });
+    if (url.protocol === 'http:' && reply.status >= 300 && reply.headers.location?.startsWith('https:'))
+      throw new ReadError(
+        'unavailable',
+        `${url.host} answers only over HTTPS`,
+        `give --plug https://${url.hostname}, with --plug.ca-file or --plug.insecure for its certificate`,
+      );
+    return reply;
   }
 }

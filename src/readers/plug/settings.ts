@@ -1,5 +1,5 @@
 import type { SettingsWith } from '../../setting-types/common.js';
-import { optional, preset, related } from '../../setting-types/declare.js';
+import { optional, preset, related, toggle } from '../../setting-types/declare.js';
 import { duration, list, text, urlOf } from '../../setting-types/types.js';
 
 const needs = { needs: ['plug'] };
@@ -19,6 +19,8 @@ export const PLUG_SETTINGS = {
   ),
   'plug.username': preset(text, 'admin', 'NAME', "The plug's user"),
   'plug.password-file': related(optional(text, 'FILE', "The plug's password"), needs),
+  'plug.ca-file': related(optional(text, 'FILE', "The authority that signed the plug's certificate"), needs),
+  'plug.insecure': related(toggle("Do not check the plug's certificate"), needs),
   'plug.interval': optional(
     duration('100ms', '10m'),
     'DURATION',
