@@ -13,12 +13,14 @@ import {
   list,
   oneOf,
   parsed,
+  percent,
   rate,
   text,
   urlOf,
+  watts,
 } from '../setting-types/types.js';
 import { tariffPeriod } from './tariff.js';
-import { parseTyped } from '../system/text.js';
+import { parseWatts } from '../system/numbers.js';
 
 export const READER_NAMES = READERS.map(({ name }) => name);
 
@@ -43,9 +45,7 @@ const origin = parsed('an origin such as https://dash.example.org, or *', (input
 const word = parsed('letters, digits and ./_-', (input) => /^[\w./-]{1,128}$/.exec(String(input))?.[0]);
 
 const wallReading = parsed('COMPONENTS=WALL in watts, the second the larger, such as 70=171', (input) => {
-  const [components, wall, ...rest] = String(input)
-    .split('=')
-    .map((part) => parseTyped(part.replace(/\s*W\s*$/i, '')));
+  const [components, wall, ...rest] = String(input).split('=').map(parseWatts);
   return components && wall && components > 0 && wall >= components && rest.length === 0
     ? ([components, wall] as const)
     : undefined;
@@ -58,11 +58,14 @@ export const GENERAL = {
     'HOST:PORT',
     'Where to listen; :9101 is every interface. Also --web.listen-address',
   ),
-  readers: optional(
-    list(oneOf(READER_NAMES)).check(z.minLength(1, 'expected at least one reader')),
-    'NAME...',
-    'Run only these readers, whatever the platform',
-  ),
+  readers: {
+    ...optional(
+      list(oneOf(READER_NAMES)).check(z.minLength(1, 'expected at least one reader')),
+      'NAME...',
+      'Run only these readers, whatever the platform',
+    ),
+    choices: READER_NAMES,
+  },
   'skip-readers': preset(list(oneOf(READER_NAMES)), [], 'NAME...', 'Detect every reader but these'),
   'log-level': preset(
     oneOf(['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent']),
@@ -75,11 +78,12 @@ export const GENERAL = {
     'FORMAT',
     'pretty, json or plain; by default plain, and for the exporter pretty on a terminal, else json',
   ),
+  hostname: optional(text, 'NAME', "This host's name in labels and outputs; by default the system's name for it"),
   'hostname-label': preset(flag, true, '', 'Leave the hostname label off every series'),
   compat: preset(list(oneOf(['power_usage'])), [], 'NAME...', 'power_usage adds the series of the Go macOS exporter'),
   replay: optional(text, 'FILE', 'Read a saved capture in place of the hardware'),
   'replay-loop': related(toggle('Start the capture again when it ends'), { needs: ['replay'] }),
-  'wall.model': optional(text, 'FILE', 'Estimate wall power from the components, by a line from "calibrate --wall"'),
+  'wall.model': optional(text, 'FILE', 'Estimate wall power from the components, by a model from "calibrate --wall"'),
   'wall.reading': preset(
     list(wallReading, 'none'),
     [],
@@ -113,7 +117,7 @@ export const WORKLOADS = {
     "Share AMD and Intel GPUs too; other users' processes need CAP_SYS_PTRACE and CAP_DAC_READ_SEARCH",
   ),
   'cpu-idle-baseline': optional(
-    decimal(0, 1e5),
+    watts(0, 1e5),
     'WATTS',
     'CPU and DRAM watts at idle; by default inferred, and measured once the machine rests',
   ),
@@ -184,7 +188,7 @@ export const COSTS = {
     'A period with a price of its own: {from, to, days, months, price}',
   ),
   'price.fee': preset(decimal(-1e6, 1e6), 0, 'NUMBER', 'Added to each price from a URL, for a kWh'),
-  'price.tax-percent': preset(decimal(0, 1000), 0, 'PERCENT', 'Tax on each price from a URL, and on the fee'),
+  'price.tax-percent': preset(percent(0, 1000), 0, 'PERCENT', 'Tax on each price from a URL, and on the fee'),
   'price.token-file': related(optional(text, 'FILE', "The token for the price's URL"), { needs: ['price-per-kwh'] }),
   currency: preset(
     parsed('a three-letter code such as EUR', (input) =>

@@ -9,6 +9,13 @@ export function suggestion(unknown: string, known: readonly string[]): string {
   return distance(word, nearest) <= Math.max(3, word.length / 2) ? `; did you mean ${nearest}?` : '';
 }
 
+/** Up to three names, nearest first. One that holds the word, as python3 holds python, comes before any other. */
+export function nearestNames(typed: string, names: readonly string[]): string[] {
+  const word = typed.slice(0, 80).toLowerCase();
+  const gap = (name: string): number => (name.toLowerCase().includes(word) ? 0 : distance(word, name.toLowerCase()));
+  return [...new Set(names)].sort((a, b) => gap(a) - gap(b)).slice(0, 3);
+}
+
 /** A zod issue in words. zod/mini ships no messages of its own. */
 export function describeIssue(issue: z.core.$ZodIssue): string {
   if (issue.code === 'unrecognized_keys') return `the key "${issue.keys[0]}" is not supported; remove it`;

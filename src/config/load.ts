@@ -1,6 +1,6 @@
 import type * as z from 'zod/mini';
 import { UsageError } from '../system/errors.js';
-import { expandHome } from '../system/user-files.js';
+import { expandHome, STANDARD_OUTPUT } from '../system/user-files.js';
 import { isRecord } from '../system/values.js';
 import { describeIssue, suggestion } from './issues.js';
 import { SETTINGS, settingsSchema, type SettingKey, type Settings } from './schema.js';
@@ -100,6 +100,9 @@ export function parseSettings(given: Given): Settings {
     const lacking = needs.find((needed) => !settings[needed as SettingKey]);
     if (settings[key] && lacking) throw new UsageError(`${given.get(key)?.origin} needs --${lacking} as well`);
   }
+  for (const key of ['store', 'ring-buffer', 'vm-power-dir'] as const)
+    if (settings[key] === STANDARD_OUTPUT)
+      throw new UsageError(`${given.get(key)?.origin} cannot go to standard output; give a path`);
   if (settings['cpu-idle-baseline'] !== undefined && settings['calibrate-cpu-idle-baseline']) {
     throw new UsageError('give either --cpu-idle-baseline or --calibrate-cpu-idle-baseline, not both');
   }

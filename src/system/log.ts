@@ -47,12 +47,33 @@ export class ProblemLog {
   ) {}
 
   failed(message: string): void {
-    if (message !== this.current) this.log.error({ subject: this.subject }, `${this.subject}: ${message}`);
-    this.current = message;
+    // A server's reason often holds a time or a count, which makes it no new problem.
+    const problem = message.replace(/\d{4,}|\d+[:.]\d[\d:.]*/g, '');
+    if (problem !== this.current) this.log.error({ subject: this.subject }, `${this.subject}: ${message}`);
+    this.current = problem;
   }
 
   cleared(): void {
     if (this.current !== undefined) this.log.info({ subject: this.subject }, `${this.subject}: working again`);
     this.current = undefined;
   }
+}
+
+/** A log that holds its lines back until it is known which of them still apply. */
+export function heldLog(log: Log): Log & { release(keeps: (fields: object) => boolean): void } {
+  let held: [keyof Log, object, string][] | undefined = [];
+  let keeps: (fields: object) => boolean = () => true;
+  const writer = (level: keyof Log) => (fields: object, message: string) =>
+    void (held ? held.push([level, fields, message]) : keeps(fields) && log[level](fields, message));
+  return {
+    debug: writer('debug'),
+    info: writer('info'),
+    warn: writer('warn'),
+    error: writer('error'),
+    release(filter) {
+      const lines = held ?? [];
+      [held, keeps] = [undefined, filter];
+      for (const [level, fields, message] of lines) writer(level)(fields, message);
+    },
+  };
 }

@@ -14,10 +14,15 @@ const POWER = {
   unit_of_measurement: 'W',
   suggested_display_precision: 1,
 };
-/** Home Assistant takes a fall for a new cycle from 0, which is just what a restart is. */
+const STARTED = new Date(performance.timeOrigin).toISOString();
+/**
+ * A counter's cycle starts with this process. Home Assistant would otherwise miss a restart during an outage, where the
+ * new count has passed 90% of the old one. The time is in the template, so that the state stays a plain number.
+ */
+const SINCE_START = { state_class: 'total', last_reset_value_template: `{{ '${STARTED}' }}` };
 const ENERGY = {
   device_class: 'energy',
-  state_class: 'total_increasing',
+  ...SINCE_START,
   unit_of_measurement: 'kWh',
   suggested_display_precision: 3,
 };
@@ -28,7 +33,6 @@ const COST = {
   value_template: '{{ value_json.cost }}',
   last_reset_value_template: '{{ value_json.since }}',
 };
-const STARTED = new Date(performance.timeOrigin).toISOString();
 
 export function entitiesOf({ host, cost }: Sample): Entity[] {
   if (host.components.length === 0) return [];
@@ -57,7 +61,7 @@ export function entitiesOf({ host, cost }: Sample): Entity[] {
   if (cost?.grams !== undefined)
     entities.push({
       id: 'carbon',
-      config: { name: 'CO2e', device_class: 'weight', state_class: 'total_increasing', unit_of_measurement: 'g' },
+      config: { name: 'CO2e', device_class: 'weight', ...SINCE_START, unit_of_measurement: 'g' },
       state: cost.grams > 0 ? cost.grams.toFixed(6) : undefined,
     });
   return entities;

@@ -1,4 +1,4 @@
-import { hostname as machineName } from 'node:os';
+import { shortHostName } from '../../config/host-name.js';
 import type { Settings } from '../../config/schema.js';
 import type { Sample } from '../../monitor/snapshot.js';
 import { httpRequest } from '../../system/http-client.js';
@@ -31,7 +31,7 @@ export class KwollectOutput implements Output {
     private readonly hostname: string | undefined,
     private readonly log: Log,
   ) {
-    this.deviceId = settings['push.device-id'] ?? machineName().split('.')[0] ?? '';
+    this.deviceId = settings['push.device-id'] ?? shortHostName(settings);
     this.headers();
     this.queue = new PushQueue<Point>(
       {
@@ -41,7 +41,7 @@ export class KwollectOutput implements Output {
         send: async (batch) =>
           httpRequest(url, { body: JSON.stringify(batch), headers: this.headers(), timeoutSeconds: TIMEOUT_SECONDS }),
         isFinal: ({ status }) => FINAL_STATUSES.has(status),
-        fixFor: (status) =>
+        fixFor: ({ status }) =>
           status === 401 || status === 403
             ? 'give its token with --push.token-file'
             : FINAL_STATUSES.has(status)

@@ -1,12 +1,14 @@
-import { hostname } from 'node:os';
 import { connect, type MqttClient } from 'mqtt';
+import { shortHostName } from '../../config/host-name.js';
 import type { Settings } from '../../config/schema.js';
 import type { Sample } from '../../monitor/snapshot.js';
 import { Backoff } from '../../system/backoff.js';
+import { monotonicSeconds } from '../../system/clock.js';
 import { describeError } from '../../system/errors.js';
 import { ProblemLog, type Log } from '../../system/log.js';
 import { readSecret, readUserFile } from '../../system/user-files.js';
 import { entitiesOf, type Entity } from './home-assistant.js';
+import { RivalWatch } from './rival-watch.js';
 import type { Output } from '../output.js';
 
 const RETAINED = { retain: true, qos: 1 } as const;
@@ -18,6 +20,7 @@ export class MqttOutput implements Output {
   private readonly name: string;
   private readonly id: string;
   private readonly announced = new Set<string>();
+  private readonly rivals = new RivalWatch();
   private latest: Sample | undefined;
   private dueAt = -Infinity;
 
@@ -30,7 +33,7 @@ export class MqttOutput implements Output {
     const [problems, backoff] = [new ProblemLog(log, `--mqtt ${url}`), new Backoff()];
     const statusTopic = `${settings['mqtt.discovery-prefix']}/status`;
     // A Mac's name gains and loses its domain from network to network.
-    this.name = settings['mqtt.id'] ?? hostname().split('.')[0] ?? '';
+    this.name = settings['mqtt.id'] ?? shortHostName(settings);
     this.id = this.name.replace(/[^\w-]/g, (character) =>
       character === '.' ? '_' : `_${character.charCodeAt(0).toString(16)}`,
     );
@@ -49,20 +52,34 @@ export class MqttOutput implements Output {
       this.dueAt = -Infinity;
       if (this.latest) this.take(this.latest);
     };
+    // The event `connect` waits for old messages to be acknowledged, and a rival may come before that.
+    client.on('packetreceive', (packet) => {
+      if (packet.cmd === 'connack' && !packet.returnCode) this.rivals.connected(monotonicSeconds());
+    });
     client.on('connect', () => {
-      problems.cleared();
-      backoff.reset();
+      if (this.rivals.evictions < 2) {
+        problems.cleared();
+        backoff.reset();
+      }
       client.subscribe(statusTopic, () => undefined);
       client.publish(this.topic('status'), 'online', RETAINED);
       startOver();
     });
     client.on('message', (topic, payload) => topic === statusTopic && payload.toString() === 'online' && startOver());
+    client.on('close', () => {
+      this.rivals.closed(monotonicSeconds());
+      if (this.rivals.evictions >= 2 && !client.disconnecting)
+        problems.failed(
+          `the broker keeps ending the connection, so another powerexp probably has the name "${this.name}". Energy is not published until that stops; give each one its own --mqtt.id`,
+        );
+    });
     client.on('reconnect', () => (client.options.reconnectPeriod = 1000 * backoff.next()));
-    client.on('error', (error) =>
+    client.on('error', (error) => {
+      this.rivals.failed();
       problems.failed(
         `${describeError(error)}; check the broker, --mqtt.username and --mqtt.ca-file. It is tried again`,
-      ),
-    );
+      );
+    });
   }
 
   take(sample: Sample): void {
@@ -72,7 +89,10 @@ export class MqttOutput implements Output {
     // The first energy goes out at once: a small value is what tells Home Assistant of a restart.
     if (sample.host.joules > 0) this.dueAt = sample.at + this.settings['mqtt.interval'] - this.settings.interval / 2;
     for (const entity of entities) if (!this.announced.has(entity.id)) this.announce(entity);
-    for (const { id, state } of entities) if (state !== undefined) this.client.publish(this.topic(id), state);
+    const isAlone = this.rivals.isAlone(monotonicSeconds());
+    for (const { id, state, config } of entities)
+      if (state !== undefined && (isAlone || config.state_class === 'measurement'))
+        this.client.publish(this.topic(id), state);
   }
 
   async close(): Promise<void> {

@@ -2,6 +2,7 @@ import { Backoff } from '../../system/backoff.js';
 import { describeError } from '../../system/errors.js';
 import type { HttpResponse } from '../../system/http-client.js';
 import type { ProblemLog } from '../../system/log.js';
+import { printable, withoutPassword } from '../../system/text.js';
 import { sum } from '../../system/values.js';
 
 export interface Destination<Item> {
@@ -13,7 +14,17 @@ export interface Destination<Item> {
   send(batch: readonly Item[]): Promise<HttpResponse>;
   /** Whether the server has judged the batch itself, and would refuse it again. */
   isFinal(response: HttpResponse): boolean;
-  fixFor(status: number): string | undefined;
+  fixFor(response: HttpResponse): string | undefined;
+}
+
+const REASON_LIMIT = 300;
+
+/** The server's own reason. A page of HTML comes from a proxy, and holds none. */
+function describeAnswer({ status, headers, text }: HttpResponse): string {
+  if (status < 400 && headers.location)
+    return `the server answered ${status} and points to ${withoutPassword(headers.location)}; give that URL instead`;
+  const reason = text.trimStart().startsWith('<') ? '' : (text.trim().split('\n')[0] ?? '');
+  return `the server answered ${status}${reason && `: ${printable(reason.slice(0, REASON_LIMIT))}`}`;
 }
 
 /** Delivers in order, one request at a time. What cannot be delivered waits, within bounds, and the retries back off. */
@@ -75,9 +86,9 @@ export class PushQueue<Item> {
       try {
         const response = await destination.send(batch);
         const { status } = response;
-        const refusal = [`the server answered ${status}`, destination.fixFor(status)].filter(Boolean).join('; ');
+        const refusal = [describeAnswer(response), destination.fixFor(response)].filter(Boolean).join('; ');
         if (status < 300) problems.cleared();
-        else if (!destination.isFinal(response)) throw new Error(refusal);
+        else if (status < 400 || !destination.isFinal(response)) throw new Error(refusal);
         else {
           this.dropped += this.pointsIn(batch);
           problems.failed(`${refusal}; that batch is dropped`);

@@ -1,11 +1,12 @@
-import { hostname as machineName } from 'node:os';
+import { hostName } from '../../config/host-name.js';
 import type { Settings } from '../../config/schema.js';
-import { collect } from '../metrics/collect.js';
+import type { Family } from '../metrics/catalog.js';
+import { collect, type Rows } from '../metrics/collect.js';
 import type { Monitor } from '../../monitor/monitor.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { describeError, UsageError } from '../../system/errors.js';
 import { formatSpan } from '../../system/format.js';
-import { basicAuthorization, httpRequest } from '../../system/http-client.js';
+import { basicAuthorization, httpRequest, type HttpResponse } from '../../system/http-client.js';
 import { ProblemLog, type Log } from '../../system/log.js';
 import { readSecret, readUserFile } from '../../system/user-files.js';
 import { PushQueue } from './push-queue.js';
@@ -18,6 +19,12 @@ interface Request {
   readonly madeAt: number;
 }
 
+/** Prometheus adds this series to each scrape, and dashboards expect it. */
+const UP = [
+  { name: 'up', labels: [] },
+  { labels: [], values: [1] },
+] as [Pick<Family, 'name' | 'labels'>, Rows];
+
 const REQUEST_SAMPLES = 2000;
 const OLDEST_SECONDS = 2 * 3600;
 const TIMEOUT_SECONDS = 10;
@@ -26,9 +33,9 @@ const SMALL_STEP_SECONDS = 30;
 const FIRST_PUSH_SECONDS = 2;
 /** Some receivers say this with a 500, which would be retried for ever in front of the fresh samples. */
 const NEVER_ACCEPTED = /too old|out of (bounds|order)/i;
+const NO_TENANT = /no org id|X-Scope-OrgID/i;
 
 const FIXES: Record<number, string> = {
-  400: 'samples were too old or out of order',
   401: 'check --remote-write.username and its password file, or --remote-write.token-file',
   403: 'check the rights of its user or token',
   404: 'the path is usually /api/v1/write, and Prometheus needs --web.enable-remote-write-receiver',
@@ -54,6 +61,12 @@ function headersOf(settings: Settings): Record<string, string> {
   };
 }
 
+/** Credentials may follow a redirect only within their own server. */
+function movedWithinOrigin(url: URL, { status, headers: { location = '' } }: HttpResponse): URL | undefined {
+  const target = [307, 308].includes(status) && URL.canParse(location, url.href) ? new URL(location, url) : undefined;
+  return target?.origin === url.origin ? target : undefined;
+}
+
 /** Pushes the series of `/metrics`, as a scrape would see them. */
 export class RemoteWrite {
   readonly queue: PushQueue<Request>;
@@ -74,7 +87,7 @@ export class RemoteWrite {
     headersOf(settings);
     this.common = {
       job: settings['remote-write.job'],
-      instance: settings['remote-write.instance'] ?? machineName(),
+      instance: settings['remote-write.instance'] ?? hostName(settings),
       hostname: hostname ?? '',
     };
     this.queue = new PushQueue<Request>(
@@ -83,10 +96,14 @@ export class RemoteWrite {
         limit: settings['remote-write.queue'],
         pointsIn: ({ samples }) => samples,
         isExpired: ({ madeAt }) => monotonicSeconds() - madeAt > OLDEST_SECONDS,
-        send: async ([request]) =>
-          httpRequest(url, { body: request?.body, headers: headersOf(settings), ca, timeoutSeconds: TIMEOUT_SECONDS }),
+        async send([request]) {
+          const options = { body: request?.body, headers: headersOf(settings), ca, timeoutSeconds: TIMEOUT_SECONDS };
+          const response = await httpRequest(url, options);
+          const moved = movedWithinOrigin(url, response);
+          return moved ? httpRequest(moved, options) : response;
+        },
         isFinal: ({ status, text }) => (status < 500 && status !== 429) || NEVER_ACCEPTED.test(text),
-        fixFor: (status) => FIXES[status],
+        fixFor: ({ status, text }) => (NO_TENANT.test(text) ? 'give --remote-write.tenant' : FIXES[status]),
       },
       new ProblemLog(log, `--remote-write ${url.origin}`),
     );
@@ -118,10 +135,8 @@ export class RemoteWrite {
     const time = behindSeconds > SMALL_STEP_SECONDS ? Date.now() : Math.max(Date.now(), this.sentUntil + 1);
     try {
       const samples = new Map<string, WrittenSample>();
-      for (const [family, rows] of collect(this.monitor.freshSnapshot(), {
-        withCompat: this.settings.compat.length > 0,
-        withProcess: true,
-      }))
+      const options = { withCompat: this.settings.compat.length > 0, withProcess: true };
+      for (const [family, rows] of [...collect(this.monitor.freshSnapshot(), options), UP])
         rows.values.forEach((value, row) => {
           const own = family.labels.map((name, index) => [name, rows.labels[row]?.[index] ?? ''] as const);
           const labels = [['__name__', family.name] as const, ...own, ...Object.entries(this.common)]
