@@ -1,3 +1,4 @@
+import { hostname as systemHostname } from 'node:os';
 import type { Amount, HostTotal } from '../energy/amounts.js';
 import { componentWatts, type Snapshot } from './snapshot.js';
 
@@ -30,6 +31,7 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
     uptime_seconds: snapshot.at,
     start_time: Math.round(performance.timeOrigin) / 1000,
     hostname: hostname ?? null,
+    system_hostname: hostname === undefined ? null : systemHostname(),
     version: VERSION,
     replay: snapshot.isReplay === true,
     host: {
@@ -65,11 +67,18 @@ export function reportOf(snapshot: Snapshot, hostname: string | undefined) {
       set_aside: entry.setAside ?? null,
       ...amountOf(entry),
     })),
-    workloads: snapshot.workloads?.map((entry) => ({ kind: entry.kind, name: entry.name, ...amountOf(entry) })) ?? null,
+    workloads:
+      snapshot.workloads?.map((entry) => ({
+        kind: entry.kind,
+        name: entry.name,
+        ...amountOf(entry),
+        processes: entry.processes,
+      })) ?? null,
     targets: (snapshot.targets ?? []).map((entry) => ({
       target: entry.target,
       kind: entry.kind,
       processes: entry.processes,
+      problem: entry.problem ?? null,
       ...amountOf(entry),
     })),
     cost: cost

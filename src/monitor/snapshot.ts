@@ -10,12 +10,28 @@ export type WorkloadKind =
 export interface WorkloadAmount extends Amount {
   readonly kind: WorkloadKind;
   readonly name: string;
+  /** An application's busiest processes. */
+  readonly processes?: readonly BusyProcess[];
+}
+
+export interface BusyProcess {
+  readonly pid: number;
+  /** The name of the process that started it. */
+  readonly parent: string | undefined;
+  /** Its part of the application's CPU time, from 0 to 1. */
+  readonly share: number;
+}
+
+export interface NamedAmount extends Amount {
+  readonly name: string;
 }
 
 export interface TargetAmount extends Amount {
   readonly target: string;
   readonly kind: 'pid' | 'app';
   readonly processes: number;
+  /** Set while no process has ever had this name. */
+  readonly problem?: string;
 }
 
 export interface Cost {
@@ -48,6 +64,8 @@ export interface Charge {
 /** What optional features add. */
 export interface Extras {
   readonly workloads?: readonly WorkloadAmount[];
+  readonly namespaces?: readonly NamedAmount[];
+  readonly workloadKinds?: readonly NamedAmount[];
   readonly targets?: readonly TargetAmount[];
   readonly idle?: IdleBaseline;
   readonly cost?: Cost;

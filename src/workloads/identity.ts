@@ -28,7 +28,8 @@ export function containerIdOf(path: string): string | undefined {
 
 /** The workload that owns a cgroup path, or undefined if its processes are known only by their names. */
 export function identify(path: string): Identity | undefined {
-  const pod = path.includes('kubepods') ? lastMatch(path, POD)?.[1] : undefined;
+  // From another pod's cgroup namespace, the path starts below kubepods.
+  const pod = path.includes('kubepods') || path.startsWith('/../') ? lastMatch(path, POD)?.[1] : undefined;
   if (pod) return { kind: 'pod', id: pod.replaceAll('_', '-') };
   const job = /\/slurm[^/]*\/(?:[^/]+\/)?(?:job_(\d+)|(s[\dA-Z]{13}))(?:$|\/)/.exec(
     path.replace(/\/[^/]*(slurmstepd)/, '/$1'),
@@ -40,6 +41,8 @@ export function identify(path: string): Identity | undefined {
   if (container) return { kind: 'container', id: container };
   const [, driver, machine] = /\/machine-(?:(qemu|lxc)\\x2d(?:\d+\\x2d)?)?([^/]+)\.scope/.exec(path) ?? [];
   if (machine) return { kind: driver === 'qemu' ? 'vm' : 'container', id: unescapeUnit(machine) };
+  const nspawn = /\/systemd-nspawn@([^/]+)\.service/.exec(path)?.[1];
+  if (nspawn) return { kind: 'container', id: unescapeUnit(nspawn) };
   const vm = /\/qemu-\d+-([^/]+)\.libvirt-qemu|\/qemu\.slice\/(\d+)\.scope/.exec(path);
   if (vm) return { kind: 'vm', id: vm[1] ?? vm[2] ?? '' };
   const unit = path.split('/').findLast((step) => /\.(service|scope)$/.test(step));

@@ -41,18 +41,21 @@ function containerName(id: string, rootfs: string): string | undefined {
   );
 }
 
-/** The kubelet names each pod's log folder `namespace_name_uid`. */
-function podName(uid: string, rootfs: string): string | undefined {
-  const [namespace, name] =
-    listDirectory(join(rootfs, 'var/log/pods'))
-      .find((entry) => entry.endsWith(`_${uid}`))
-      ?.split('_') ?? [];
-  return name && `${namespace}/${name}`;
+export const podLogsFolder = (rootfs: string): string => join(rootfs, 'var/log/pods');
+
+/** Each pod's `namespace/name` by its UID. The kubelet names a pod's log folder `namespace_name_uid`. */
+export function podNames(rootfs: string): Map<string, string> {
+  return new Map(
+    listDirectory(podLogsFolder(rootfs)).flatMap((entry) => {
+      const [namespace, name, uid] = entry.split('_');
+      return uid ? [[uid, cleanLabel(`${namespace}/${name}`)] as const] : [];
+    }),
+  );
 }
 
 /** The name that a person knows a workload by, from the runtime's files where they can be read. */
 export function nameOf({ kind, id }: Identity, rootfs: string): string {
-  if (kind === 'pod') return cleanLabel(podName(id, rootfs) ?? id);
+  if (kind === 'pod') return podNames(rootfs).get(id) ?? id;
   if (kind === 'container' && /^[\da-f]{64}$/.test(id))
     return cleanLabel(containerName(id, rootfs) ?? id.slice(0, SHORT_ID));
   return cleanLabel(id);
@@ -64,3 +67,6 @@ export type WorkloadKey = string;
 export function keyOf(identity: Identity, rootfs: string): WorkloadKey {
   return `${identity.kind}/${nameOf(identity, rootfs)}`;
 }
+
+/** The Kubernetes namespace of a pod whose name is known. */
+export const namespaceOf = (key: WorkloadKey): string | undefined => /^pod\/([^/]+)\//.exec(key)?.[1];

@@ -13,6 +13,7 @@ import { NEARLY } from '../system/clock.js';
 import type { Log } from '../system/log.js';
 import { addTo, sum } from '../system/values.js';
 import { calibratedBaseline, fixedBaseline, type Baseline, type IdleBaseline } from './baseline.js';
+import { lxcCpuShare, WARNINGS } from './blind-spots.js';
 import { IDLE, UNATTRIBUTED, WorkloadCounters } from './counters.js';
 import { GpuWatch } from './gpu/watch.js';
 import { idlePriorOf, loadSampleOf } from './idle-prior.js';
@@ -57,6 +58,7 @@ class AttributionStage implements Stage {
   private readonly targets: Targets | undefined;
   private readonly history = new UsageHistory();
   private readonly windowSeconds: number;
+  private readonly cpuShare: number | undefined;
   private last = { at: -Infinity, sourceTime: Infinity, times: undefined as CpuTimes | undefined };
   private learnedAt = -Infinity;
   private idle: IdleBaseline | undefined;
@@ -67,11 +69,14 @@ class AttributionStage implements Stage {
     private readonly monitor: Monitor,
     private readonly baseline: Baseline,
     private readonly applications: ApplicationSource | undefined,
+    log: Log,
   ) {
+    this.cpuShare = lxcCpuShare(settings);
+    if (this.cpuShare !== undefined) log.warn({}, WARNINGS.lxc);
     this.cpuTimes = platformAt(settings['path.procfs']).cpuTimes();
-    this.scanner = settings.workloads ? new UsageScanner(settings, processes) : undefined;
+    this.scanner = settings.workloads ? new UsageScanner(settings, processes, log) : undefined;
     this.counters = new WorkloadCounters(settings['workloads.max'], settings['workloads.retention']);
-    this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes) : undefined;
+    this.targets = settings.pid.length + settings.app.length > 0 ? new Targets(settings, processes, log) : undefined;
     this.gpus = new GpuWatch(settings, monitor.sampler);
     this.windowSeconds = Math.min(1, settings.interval);
     this.idle = baseline.current();
@@ -108,11 +113,14 @@ class AttributionStage implements Stage {
           addTo(watts, key, own);
       return withRest(watts, idle, host.watts);
     };
-    return {
-      idle: this.idle,
-      workloads: this.scanner && (host.components.length > 0 ? this.counters.amounts(wattsOf('workloads')) : []),
-      targets: this.targets?.amounts(wattsOf('targets')),
-    };
+    const extras = { idle: this.idle, targets: this.targets?.amounts(wattsOf('targets')) };
+    if (!this.scanner || host.components.length === 0) return { ...extras, workloads: this.scanner && [] };
+    const watts = wattsOf('workloads');
+    const { busiest } = this.scanner;
+    const workloads = this.counters
+      .amounts(watts)
+      .map((entry) => (entry.kind === 'app' ? { ...entry, processes: busiest.get(`app/${entry.name}`) } : entry));
+    return { ...extras, workloads, ...this.counters.groupAmounts(watts) };
   }
 
   close(): void {
@@ -144,7 +152,7 @@ class AttributionStage implements Stage {
     const usage = account?.usage ?? scanner?.scan(last.sourceTime) ?? new Map<WorkloadKey, number>();
     const targetSeconds = targets?.scan(last.sourceTime) ?? new Map<string, number>();
     // Groups can count more time than the machine's sampled ticks, and a target must get the same price for a second.
-    const totalSeconds = Math.max(times.busy, sum(usage.values()));
+    const totalSeconds = Math.max(times.busy, sum(usage.values())) / (this.cpuShare ?? 1);
     const gpus = account ? new Map(account.gpu && [['gpu:0', account.gpu]]) : this.gpus.workloads;
     const pools = (cpu: PoolUse<string>, users: Iterable<readonly [string, ReadonlyMap<string, number>]>) =>
       new Map([['cpu', cpu], ...[...users].map(([hardware, shares]) => [hardware, gpuUse(shares, seconds)] as const)]);
@@ -162,6 +170,7 @@ class AttributionStage implements Stage {
     // A workload that only drives a GPU is at work too.
     for (const users of gpus.values())
       for (const key of users.keys()) if (usage.get(key) === 0) usage.set(key, Number.MIN_VALUE);
+    if (scanner) this.counters.rename(scanner.lateNames.found, now);
     this.counters.observe(usage, now);
     const host = monitor.host();
     this.learnIdle(host, now);
@@ -210,5 +219,12 @@ export async function createAttributionStage(settings: Settings, monitor: Monito
   if (typeof found === 'string') log.info({}, `applications are charged by CPU time alone: ${found}`);
   const applications = typeof found === 'string' ? undefined : found;
   await new Promise<void>((resolve) => processes.update(resolve));
-  return new AttributionStage(settings, processes, monitor, await baselineOf(settings, monitor, log), applications);
+  return new AttributionStage(
+    settings,
+    processes,
+    monitor,
+    await baselineOf(settings, monitor, log),
+    applications,
+    log,
+  );
 }

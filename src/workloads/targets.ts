@@ -1,9 +1,12 @@
+import { nearestNames } from '../config/issues.js';
 import type { Settings } from '../config/schema.js';
 import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 import type { TargetAmount } from '../monitor/snapshot.js';
 import { UsageError } from '../system/errors.js';
+import type { Log } from '../system/log.js';
 import { cleanLabel } from '../system/text.js';
 import { sum } from '../system/values.js';
+import { appName } from './app-name.js';
 import type { GpuUsers } from './gpu/users.js';
 import { ProcessMeter } from './process-meter.js';
 
@@ -16,6 +19,7 @@ interface Target {
   readonly matches: (info: ProcessInfo) => boolean;
   pids: number[];
   joules: number;
+  problem?: string;
 }
 
 const keyOf = ({ kind, target }: Target): string => `${kind}/${target}`;
@@ -29,6 +33,7 @@ export class Targets {
   constructor(
     private readonly settings: Settings,
     private readonly source: ProcessSource,
+    log: Log,
   ) {
     const blank = { pids: [], joules: 0 };
     const pids = [...new Set(settings.pid)].map((pid): Target => {
@@ -55,6 +60,15 @@ export class Targets {
         source.executable(pid) === app ||
         source.application?.(pid) === app,
     }));
+    const running = apps.length > 0 ? source.list().flatMap((pid) => source.read(pid) ?? []) : [];
+    for (const app of apps.filter(({ matches }) => !running.some(matches))) {
+      const names = nearestNames(
+        app.target,
+        running.flatMap((info) => (info.isKernelThread ? [] : appName(info, source))),
+      );
+      app.problem = `no process is named "${app.target}"${names.length > 0 ? `; the nearest names are ${names.join(', ')}` : ''}`;
+      log.warn({}, `--app: ${app.problem}`);
+    }
     this.targets = [...pids, ...apps];
     this.meter = new ProcessMeter(source, (info) => {
       const matching = this.targets.filter(({ matches }) => matches(info));
@@ -72,6 +86,7 @@ export class Targets {
     for (const target of this.targets) {
       const own = metered.filter(({ tag }) => tag.includes(target));
       target.pids = own.map(({ info }) => info.pid);
+      if (own.length > 0) target.problem = undefined;
       seconds.set(keyOf(target), sum(own.map((entry) => entry.seconds)));
     }
     return seconds;
@@ -92,9 +107,10 @@ export class Targets {
   /** A process that has ended keeps its counter and loses its gauge. */
   amounts(watts: ReadonlyMap<string, number> | undefined): TargetAmount[] {
     return this.targets.map((entry) => {
-      const { target, kind, pids, joules } = entry;
-      const own = watts && (kind === 'app' || pids.length > 0) ? (watts.get(keyOf(entry)) ?? 0) : undefined;
-      return { target, kind, processes: pids.length, joules, watts: own };
+      const { target, kind, pids, joules, problem } = entry;
+      const own =
+        watts && ((kind === 'app' && !problem) || pids.length > 0) ? (watts.get(keyOf(entry)) ?? 0) : undefined;
+      return { target, kind, processes: pids.length, joules, watts: own, problem };
     });
   }
 }

@@ -51,8 +51,10 @@ export const WORKLOAD_INFO = gauge(
   'kind name namespace pod',
   'Always 1; for joins. namespace and pod are empty for other kinds.',
 );
+export const NAMESPACE = pair('namespace', 'namespace', 'the pods of one Kubernetes namespace, ended ones included.');
+export const WORKLOAD_KIND = pair('workload_kind', 'kind', 'all workloads of one kind, ended ones included.');
 export const TARGET = pair('target', 'target', 'a followed process or application. Targets may overlap.');
-export const IDLE_BASELINE = gauge('cpu_idle_baseline_watts', '', 'CPU and DRAM power that is booked as idle.');
+export const IDLE_BASELINE = gauge('cpu_idle_baseline_watts', '', 'CPU and DRAM power that counts as idle.');
 export const IDLE_BASELINE_INFO = gauge(
   'cpu_idle_baseline_info',
   'source',
@@ -66,7 +68,7 @@ export const SENSOR = pair(
 export const SET_ASIDE = gauge(
   'sensor_set_aside',
   'reader device domain reason',
-  '1 while a sensor that would count is not believed.',
+  '1 while a sensor that would count is left out because its figures are not plausible.',
 );
 export const METER_RATIO = gauge(
   'meter_agreement_ratio',
@@ -93,6 +95,7 @@ export const DETAILS: Readonly<Record<Quantity, Family>> = {
   gpuInfo: gauge('gpu_info', 'reader device model', 'A GPU that is present, even if it reports no power.'),
   gpuUtilisation: gauge('gpu_utilization_ratio', 'reader device', 'Share of time in which the GPU was busy.'),
   batteryCharge: gauge('battery_charge_ratio', 'reader device', 'Charge over present full capacity.'),
+  batteryRemaining: gauge('battery_remaining_joules', 'reader device', 'Energy that is left in the battery.'),
   batteryHealth: gauge('battery_health_ratio', 'reader device', 'Full capacity over design capacity.'),
   batteryCycles: gauge('battery_cycles', 'reader device', 'Charge cycles that the battery reports.'),
   batteryState: gauge(

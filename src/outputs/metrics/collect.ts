@@ -90,6 +90,8 @@ export function collect(snapshot: Snapshot, { withCompat, withProcess }: Collect
     if (kind !== 'idle' && kind !== 'unattributed' && kind !== 'ended')
       add(metrics.WORKLOAD_INFO, 1, [kind, name, namespace, pod]);
   }
+  for (const entry of snapshot.namespaces ?? []) addPair(metrics.NAMESPACE, entry, [entry.name]);
+  for (const entry of snapshot.workloadKinds ?? []) addPair(metrics.WORKLOAD_KIND, entry, [entry.name]);
   for (const entry of snapshot.targets ?? []) addPair(metrics.TARGET, entry, [entry.target]);
   add(metrics.IDLE_BASELINE, snapshot.idle?.watts);
   if (snapshot.idle) add(metrics.IDLE_BASELINE_INFO, 1, [snapshot.idle.source]);
