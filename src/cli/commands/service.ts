@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import type { Settings } from '../../config/schema.js';
+import { SETTINGS, type Settings } from '../../config/schema.js';
 import { findProgram, platform } from '../../platform/index.js';
 import { isRoot } from '../../platform/portable.js';
 import { Executor } from '../../tools/service/executor.js';
 import { answeringUrl, statusAt } from '../../tools/service/health.js';
-import { Installer, type Access } from '../../tools/service/install.js';
+import { Installer, type InstallOptions } from '../../tools/service/install.js';
 import { managerOf } from '../../tools/service/managers.js';
 import { attempt, type Manager } from '../../tools/service/plan.js';
 import { systemd } from '../../tools/service/systemd.js';
@@ -19,7 +19,7 @@ import type { Define } from '../define.js';
 import { addSettings, checked, repeated } from '../options.js';
 import { print } from '../terminal.js';
 
-interface Options extends Access {
+interface Options extends InstallOptions {
   readonly manager: string;
   readonly system?: boolean;
   readonly dryRun?: boolean;
@@ -87,6 +87,15 @@ async function confirmStart({ manager, executor }: Service, settings: Settings):
   await print(`powerexp is running at ${url}`);
 }
 
+async function start(options: Options, isRestart: boolean): Promise<void> {
+  const service = await serviceOf(options, true);
+  const { manager, executor } = service;
+  // A mistake in the settings is found before the running service is stopped.
+  const settings = options.dryRun ? undefined : await requireInstalled(service);
+  executor.apply(isRestart ? manager.restart : manager.start);
+  if (settings) await confirmStart(service, settings);
+}
+
 async function showStatus(service: Service): Promise<number> {
   const [isRunning, url] = await Promise.all([
     service.manager.isRunning(),
@@ -126,6 +135,9 @@ async function followPackage(event: string): Promise<void> {
   else await alone.refit(program);
 }
 
+const settingName = parsed('the name of a setting, such as store', (input) =>
+  [...SETTINGS.keys()].find((key) => key === String(input).replace(/^--/, '')),
+);
 const device = parsed('a path under /dev', (input) => /^\/dev\/(?!.*\.\.)[\w./:+-]+$/.exec(String(input))?.[0]);
 
 export const define: Define = (command, exit) => {
@@ -145,6 +157,12 @@ export const define: Define = (command, exit) => {
       );
 
   const install = add('install', 'Install or update the service, and start it')
+    .option('--reset', 'Start afresh: drop every setting of the installed service that is not given again')
+    .option(
+      '--unset <SETTING>',
+      'Drop this setting of the installed service (repeatable)',
+      repeated(checked(settingName)),
+    )
     .option('--allow-ipmi', 'Let the service use /dev/ipmi0, which is full control of the BMC')
     .option(
       '--allow-device <PATH>',
@@ -154,19 +172,22 @@ export const define: Define = (command, exit) => {
   const given = addSettings(install, 'daemon', (key) => key === 'addr');
   install.action(async (options: Options) => {
     const service = await serviceOf(options, true);
-    await confirmStart(service, await service.installer.install(await given(), selfCommand(), options));
+    const { settings, changes } = await service.installer.install(await given(), selfCommand(), options);
+    if (changes.length > 0) await print(changes.join('\n'));
+    await confirmStart(service, settings);
+    const { host, port } = settings.addr;
+    const advice = /^(127\.|::1$|localhost$)/.test(host) ? undefined : service.manager.firewallAdvice?.(port);
+    if (advice) await print(advice);
   });
   add('uninstall', 'Stop the service and remove all that install added').action(async (options: Options) => {
     const words = await (await serviceOf(options, true)).installer.uninstall();
     if (!options.dryRun) await print(words);
   });
   command.command('package', { hidden: true }).argument('<event>').action(followPackage);
-  add('start', 'Start the service').action(async (options: Options) => {
-    const service = await serviceOf(options, true);
-    const settings = options.dryRun ? undefined : await requireInstalled(service);
-    service.executor.apply(service.manager.start);
-    if (settings) await confirmStart(service, settings);
-  });
+  add('start', 'Start the service').action((options: Options) => start(options, false));
+  add('restart', 'Stop the service and start it again, so that it reads its settings').action((options: Options) =>
+    start(options, true),
+  );
   add('stop', 'Stop the service until the next start or boot').action(async (options: Options) => {
     const { executor, manager } = await serviceOf(options, true);
     executor.apply(manager.stop);

@@ -5,11 +5,11 @@ import { join } from 'node:path';
 import * as z from 'zod/mini';
 import { validate } from '../../config/issues.js';
 import { gatherSettings, parseSettings, type Given } from '../../config/load.js';
-import type { Settings } from '../../config/schema.js';
+import type { SettingKey, Settings } from '../../config/schema.js';
 import type { CommandLine } from '../../system/child.js';
 import { readAttribute } from '../../system/files.js';
 import { parseJson, readUserFile, refuseNewerFormat } from '../../system/user-files.js';
-import { CONFIG_HEADER, configFileOf } from './config-file.js';
+import { CONFIG_HEADER, configFileOf, describeChanges } from './config-file.js';
 import type { Executor } from './executor.js';
 import { textFile, type FileStep, type Manager, type Step } from './plan.js';
 import { runtimeIn } from './runtime.js';
@@ -28,7 +28,9 @@ const recordSchema = z.object({
 });
 type InstallRecord = z.output<typeof recordSchema>;
 
-export interface Access {
+export interface InstallOptions {
+  readonly reset?: boolean;
+  readonly unset?: readonly SettingKey[];
   readonly allowIpmi?: boolean;
   readonly allowDevice?: readonly string[];
 }
@@ -48,22 +50,30 @@ export class Installer {
 
   /** The settings of the installed service, or undefined if there is none. */
   async installedSettings(): Promise<Settings | undefined> {
-    const path = this.executor.locate(this.manager.configFile);
-    return existsSync(path) ? parseSettings(await gatherSettings(new Map(), {}, path)) : undefined;
+    const given = await this.givenInPlace();
+    return given && parseSettings(given);
   }
 
-  /** With no settings given, those in place stay. Returns the settings in force. */
-  async install(asked: Given, self: CommandLine, { allowIpmi = false, allowDevice = [] }: Access): Promise<Settings> {
+  /** The settings in place stay, unless they are named or `reset` is set. Returns those in force, and what changed. */
+  async install(
+    asked: Given,
+    self: CommandLine,
+    { allowIpmi = false, allowDevice = [], reset = false, unset = [] }: InstallOptions,
+  ): Promise<{ settings: Settings; changes: string[] }> {
     const { manager, executor, recordFile } = this;
     const previous = this.readRecord();
     // By its full name, since the service's account has another state folder than whoever installs it.
     const store = { value: join(manager.stateFolder, 'history.db'), origin: '--store' };
-    const given: Given = parseSettings(asked).store === 'default' ? new Map(asked).set('store', store) : asked;
     // Before the settings in place are read, since it may find that they are not ours.
     const first = (await manager.beforeFiles?.(previous !== undefined)) ?? [];
-    const kept = given.size === 0 ? await this.installedSettings() : undefined;
-    const settings = kept ?? parseSettings(given);
-    const config = kept ? undefined : configFileOf(given, settings);
+    // A file that cannot be read any more must not stand in the way of starting afresh.
+    const inPlace = await (reset ? this.givenInPlace().catch(() => undefined) : this.givenInPlace());
+    const given: Given = new Map([...((!reset && inPlace) || []), ...asked]);
+    for (const key of unset) given.delete(key);
+    const isUnchanged = inPlace !== undefined && !reset && asked.size + unset.length === 0;
+    if (!isUnchanged && parseSettings(given).store === 'default') given.set('store', store);
+    const settings = parseSettings(given);
+    const config = isUnchanged ? undefined : configFileOf(given, settings);
     const runtime = runtimeIn(manager.home, self, [
       ...(manager.nativePackages ?? []),
       ...(settings.store && !hasBuiltInSqlite() ? (['libsql'] as const) : []),
@@ -71,8 +81,8 @@ export class Installer {
     const installation = {
       settings,
       command: [...runtime.command, '--config', manager.configFile] as const,
-      allowIpmi: allowIpmi || (kept !== undefined && previous?.allow_ipmi === true),
-      allowedDevices: [...new Set([...allowDevice, ...((kept && previous?.allowed_devices) ?? [])])],
+      allowIpmi: allowIpmi || (!reset && previous?.allow_ipmi === true),
+      allowedDevices: [...new Set([...allowDevice, ...((!reset && previous?.allowed_devices) || [])])],
       hadFile: (path: string) => previous?.files.includes(path) === true,
     };
     const added = [...runtime.copies, ...(await manager.files(installation))];
@@ -114,7 +124,7 @@ export class Installer {
       ...added,
       ...(await manager.activate(installation, hasAccount)),
     ]);
-    return settings;
+    return { settings, changes: inPlace ? describeChanges(inPlace, given) : [] };
   }
 
   /** The program that the installed service runs; undefined if there is none. */
@@ -172,6 +182,11 @@ export class Installer {
     if (manager.keepsConfig)
       return `The package's service remains${isEdited ? `, with ${manager.configFile} as it was edited` : ', with its default settings'}.`;
     return isEdited ? `Uninstalled. ${manager.configFile} was edited by hand, so it stays.` : 'Uninstalled.';
+  }
+
+  private async givenInPlace(): Promise<Given | undefined> {
+    const path = this.executor.locate(this.manager.configFile);
+    return existsSync(path) ? gatherSettings(new Map(), {}, path) : undefined;
   }
 
   private removal(path: string): Step {

@@ -1,9 +1,12 @@
 import { homedir, userInfo } from 'node:os';
 import { join } from 'node:path';
+import { platform } from '../../platform/index.js';
+import { trialOf } from '../../platform/mac/trial.js';
 import { powermetricsCommand, sudoersFile } from '../../readers/powermetrics/command.js';
 import { needOf } from '../../readers/powermetrics/need.js';
 import { runProgram } from '../../system/child.js';
 import { Failure, UsageError } from '../../system/errors.js';
+import { QUARANTINE_FIX } from '../../system/native-package.js';
 import { storeFolderSteps } from './config-file.js';
 import { systemProgram } from './executor.js';
 import { DAEMON_ACCOUNT, jobPlist, LABEL, sudoersRule } from './launchd-files.js';
@@ -88,6 +91,9 @@ export function launchd(system: boolean): Manager {
         throw new UsageError(
           `${program} would run as root, but an ordinary user can replace it or a folder above it; let root own them all`,
         );
+      // A sudoers rule would outlast a mark that one command removes.
+      const { problem } = platform.name === 'darwin' && !settings.readers ? await trialOf('smc') : {};
+      if (problem?.includes(QUARANTINE_FIX)) throw new Failure(`${problem}. Then install the service again`);
       const needsSudo =
         settings.readers?.includes('powermetrics') ?? (hadFile(sudoers) || (await needOf(settings, user)) === 'needed');
       return [...(needsSudo ? [rule] : []), textFile(plist, jobPlist(command, log, system ? user : undefined))];
@@ -107,6 +113,7 @@ export function launchd(system: boolean): Manager {
     }),
     start,
     stop: [unload],
+    restart: [...start.slice(0, -1), run(LAUNCHCTL, 'kickstart', '-k', job)],
     isRunning: async () => /state = running/.test(await outputOf(LAUNCHCTL, 'print', job)),
   };
 }

@@ -57,6 +57,8 @@ export interface Manager {
   readonly privilegedFile?: string;
   /** What the service needs beside the bundle on this system. */
   readonly nativePackages?: readonly NativePackage[];
+  /** For a service that listens beyond this machine. */
+  firewallAdvice?(port: number): string;
   hasAccount(): Promise<boolean>;
   beforeFiles?(isInstalled: boolean): Promise<Step[]>;
   files(installation: Installation): FileStep[] | Promise<FileStep[]>;
@@ -65,6 +67,7 @@ export interface Manager {
   deactivate(createdAccount: boolean, settings: Settings | undefined): { before: Step[]; after: Step[] };
   readonly start: readonly Step[];
   readonly stop: readonly Step[];
+  readonly restart: readonly Step[];
   isRunning(): Promise<boolean>;
   /** Its last words, if it has failed. */
   failure?(): Promise<string | undefined>;

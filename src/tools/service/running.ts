@@ -1,3 +1,4 @@
+import { parseSettings } from '../../config/load.js';
 import { platform } from '../../platform/index.js';
 import type { Report } from '../../monitor/json.js';
 import { describeError } from '../../system/errors.js';
@@ -34,8 +35,7 @@ export async function askService(url: string): Promise<RunningService> {
   }
 }
 
-/** The installed service, if it answers. */
-export async function findRunningService(): Promise<RunningService | undefined> {
+async function installedServiceUrl(): Promise<string | undefined> {
   for (const system of platform.serviceManager === 'launchd' ? [false, true] : [true]) {
     const installer = new Installer(
       await managerOf(platform.serviceManager, system),
@@ -43,7 +43,18 @@ export async function findRunningService(): Promise<RunningService | undefined> 
     );
     const settings = await installer.installedSettings().catch(() => undefined);
     const url = settings && (await answeringUrl(settings, 0));
-    if (url) return askService(url);
+    if (url) return url;
   }
   return undefined;
+}
+
+/** The installed service, if it answers. */
+export async function findRunningService(): Promise<RunningService | undefined> {
+  const url = await installedServiceUrl();
+  return url === undefined ? undefined : askService(url);
+}
+
+/** The address of the installed service, or else of an exporter that was started by hand at the usual address. */
+export async function localServiceUrl(): Promise<string | undefined> {
+  return (await installedServiceUrl()) ?? answeringUrl(parseSettings(new Map()), 0);
 }

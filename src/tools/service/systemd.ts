@@ -152,6 +152,7 @@ export function systemd(isPackaged: boolean): Manager {
           },
     start: [run(systemctl, 'start', UNIT)],
     stop: [run(systemctl, 'stop', UNIT)],
+    restart: [run(systemctl, 'restart', UNIT)],
     isRunning: async () => (await outcome(systemctl, 'is-active', '--quiet', UNIT)).status === 0,
     async failure() {
       const { stdout } = await outcome(systemctl, 'show', '--property=SubState,InvocationID', UNIT);

@@ -52,17 +52,19 @@ export function windowsService(): Manager {
       ];
     },
     files: () => [],
-    activate({ command }) {
+    async activate({ command }) {
       const words = [...command.slice(0, -2), '__service', log, ...command.slice(-2)];
       if (words.some((word) => word.includes('"'))) throw new UsageError('a path of the service holds a quote');
-      return Promise.resolve([
-        attempt(sc, 'delete', NAME),
+      const program = words.map((word) => `"${word}"`).join(' ');
+      // A deleted service lingers while any viewer has it open, and cannot be created again until then.
+      const exists = existsSync(sc) && /: [1-7]\s+[A-Z_]{6,}/.test(await state());
+      return [
         run(
           sc,
-          'create',
+          exists ? 'config' : 'create',
           NAME,
           'binPath=',
-          words.map((word) => `"${word}"`).join(' '),
+          program,
           'start=',
           'auto',
           'obj=',
@@ -73,8 +75,10 @@ export function windowsService(): Manager {
         // Without it, only a crash counts as a failure.
         attempt(sc, 'failureflag', NAME, '1'),
         run(sc, 'start', NAME),
-      ]);
+      ];
     },
+    firewallAdvice: (port) =>
+      `Windows Firewall blocks other machines from port ${port}. To let them in, run:\n  netsh advfirewall firewall add rule name=powerexp dir=in action=allow protocol=TCP localport=${port} profile=domain,private`,
     deactivate: () => ({
       before: [stop, attempt(sc, 'delete', NAME)],
       after: [
@@ -86,6 +90,7 @@ export function windowsService(): Manager {
     }),
     start: [attempt(sc, 'start', NAME)],
     stop: [stop],
+    restart: [stop, run(sc, 'start', NAME)],
     // The states' numbers are not translated.
     isRunning: async () => /: 4\s+RUNNING/.test(await state()),
     failure: async () =>
