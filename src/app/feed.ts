@@ -2,7 +2,11 @@ import type { Settings } from '../config/schema.js';
 import { localEnergyFeed, type EnergyFeed } from '../monitor/energy-feed.js';
 import { reportOf, type Report } from '../monitor/json.js';
 import { UsageError } from '../system/errors.js';
+import { createLog, heldLog } from '../system/log.js';
+import { printable } from '../system/text.js';
+import { dig } from '../system/values.js';
 import { ExporterClient, type RemoteOptions } from './exporter-client.js';
+import { localServiceFor } from './local-service.js';
 import { PolledEnergy } from './polled-energy.js';
 import { firstReading, openSession, type Session } from './session.js';
 
@@ -47,10 +51,20 @@ export async function openFeed(
   if (from !== undefined) return remoteFeed(new ExporterClient({ ...options, from }));
   if (options.fromTokenFile ?? options.fromUser ?? options.fromPasswordFile ?? options.fromCaFile)
     throw new UsageError('credentials for an exporter need --from URL as well');
-  const session = await openSession(settings);
+  const log = await createLog(settings['log-level'], settings['log-format']);
+  const held = heldLog(log);
+  const session = await openSession(settings, { log: held });
   const { monitor, hostname } = session;
   const extra = await beside?.(session);
-  await firstReading(session, stop);
+  const close = async (): Promise<void> => void (await Promise.all([extra?.close(), session.close()]));
+  const service = await localServiceFor(settings, await firstReading(session, stop));
+  // The readers would advise installing a service that is there already.
+  held.release((fields) => !service || (!service.exporter && dig(fields, 'reason') !== 'denied'));
+  if (service) process.stderr.write(`powerexp: ${printable(service.note)}\n`);
+  if (service?.exporter) {
+    await close();
+    return remoteFeed(service.exporter);
+  }
   const read = (): Promise<Report> => {
     monitor.sampler.refresh(0, false);
     return Promise.resolve(reportOf(monitor.snapshot(), hostname));
@@ -59,6 +73,6 @@ export async function openFeed(
     session,
     read,
     meters: () => Promise.resolve({ energy: localEnergyFeed(monitor), read }),
-    close: async () => void (await Promise.all([extra?.close(), session.close()])),
+    close,
   };
 }

@@ -1,4 +1,4 @@
-import { hostname } from 'node:os';
+import { hostName } from '../config/host-name.js';
 import { parseSettings, type Given } from '../config/load.js';
 import { loadReaders } from '../config/readers.js';
 import type { SettingKey, Settings } from '../config/schema.js';
@@ -8,6 +8,7 @@ import { watchInventory } from '../readers/inventory.js';
 import { warnOfDisagreement } from '../monitor/agreement.js';
 import { Monitor } from '../monitor/monitor.js';
 import type { Snapshot } from '../monitor/snapshot.js';
+import { unmatchedAssignments } from '../monitor/unmatched.js';
 import { wallLineOf } from '../monitor/wall-file.js';
 import { monotonicSeconds, sleep, systemClock, within } from '../system/clock.js';
 import { createLog, type Log } from '../system/log.js';
@@ -21,6 +22,7 @@ export interface Session {
   readonly monitor: Monitor;
   readonly slowFiles: SlowFiles;
   readonly hostname: string | undefined;
+  warnOfUnmatched(): void;
   close(): Promise<void>;
 }
 
@@ -41,13 +43,17 @@ export function settingsWith(given: Given, defaults: Partial<Record<SettingKey, 
   return parseSettings(new Map([...entries, ...given]));
 }
 
-/** Once every reader has answered, since a slow one may still bring the sensor. */
-function warnOfUnmatched(monitor: Monitor, log: Log): void {
-  const unsubscribe = monitor.subscribe(0, () => {
-    if (!monitor.sampler.isSettled()) return;
+/** Warns once every reader has answered, since a slow one may still bring the sensor, or else when it is called. */
+function warnerOfUnmatched(monitor: Monitor, { assign }: Settings, log: Log): () => void {
+  if (assign.length === 0) return () => undefined;
+  let hasWarned = false;
+  const warn = (): void => {
     unsubscribe();
-    for (const warning of monitor.unmatchedAssignments()) log.warn({}, warning);
-  });
+    if (!hasWarned) for (const warning of unmatchedAssignments(assign, monitor.sample())) log.warn({}, warning);
+    hasWarned = true;
+  };
+  const unsubscribe = monitor.subscribe(0, () => monitor.sampler.isSettled() && warn());
+  return warn;
 }
 
 /** Undefined where no rate is set. */
@@ -68,7 +74,7 @@ export async function addStages(monitor: Monitor, settings: Settings, log: Log):
 
 /** The value of the `hostname` label, unless that is turned off. */
 export const hostnameOf = (settings: Settings): string | undefined =>
-  settings['hostname-label'] ? cleanLabel(hostname()) : undefined;
+  settings['hostname-label'] ? cleanLabel(hostName(settings)) : undefined;
 
 export interface SessionOptions {
   /** Whether sudo may ask for a password. */
@@ -89,7 +95,6 @@ export async function openSession(settings: Settings, options: SessionOptions = 
     wallLine: wallLineOf(settings),
   });
   warnOfDisagreement(monitor, log);
-  if (settings.assign.length > 0) warnOfUnmatched(monitor, log);
   await addStages(monitor, settings, log);
   return {
     settings,
@@ -97,6 +102,7 @@ export async function openSession(settings: Settings, options: SessionOptions = 
     monitor,
     slowFiles,
     hostname: hostnameOf(settings),
+    warnOfUnmatched: warnerOfUnmatched(monitor, settings, log),
     close: () => within(CLOSE_SECONDS, monitor.stop()),
   };
 }
@@ -129,8 +135,10 @@ export async function firstReading(session: Session, stop?: AbortSignal): Promis
     if (
       attempt * window >= Math.max(MOST_WINDOWS * window, LEAST_WAIT_SECONDS) ||
       (hasWindow(snapshot) && monitor.sampler.isSettled())
-    )
+    ) {
+      session.warnOfUnmatched();
       return snapshot;
+    }
     await sleep(window, stop);
   }
 }

@@ -155,18 +155,6 @@ export class Monitor {
     return useBetween(start, end, timelinesOf(state, host, this.clock.now()), state, host.wallLine?.factor);
   }
 
-  /** A warning for each `assign` rule that matches no sensor. */
-  unmatchedAssignments(): string[] {
-    const { sensors } = this.sample();
-    return this.accounts.unmatched().map((rule) => {
-      const own = sensors.filter(({ reader }) => reader === rule.reader);
-      const names = (own.length > 0 ? own : sensors)
-        .slice(0, 20)
-        .map(({ reader, device, domain }) => `${reader} "${device}" "${domain}"`);
-      return `--assign ${JSON.stringify(rule)} matches no sensor; ${names.length > 0 ? `by reader, device and domain there are: ${names.join(', ')}` : 'there is no power sensor'}`;
-    });
-  }
-
   sample(): Sample {
     return this.current().sample;
   }

@@ -8,6 +8,7 @@ import { Intake } from '../sampler/intake.js';
 import type { Clock } from '../system/clock.js';
 import type { Log } from '../system/log.js';
 import type { Snapshot } from './snapshot.js';
+import { unmatchedAssignments } from './unmatched.js';
 import { wallLineOf } from './wall-file.js';
 
 /** Runs a whole capture through the pipeline at once, on the capture's own time, and gives the state at its end. */
@@ -36,7 +37,7 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
       reason: 'unavailable',
       message: 'the capture holds no complete periodic sample with a reading',
     });
-  return Object.freeze({
+  const snapshot = Object.freeze({
     unix: clock.unix(),
     at: now,
     ...summarise(accounts.state, NO_INVENTORY, now),
@@ -45,4 +46,6 @@ export function replayAtOnce({ reader, frames, periodSeconds }: Capture, setting
     details: intake.details(now),
     readers: [health.status()],
   });
+  for (const warning of unmatchedAssignments(settings.assign, snapshot)) log.warn({}, warning);
+  return snapshot;
 }

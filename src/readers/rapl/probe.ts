@@ -9,7 +9,7 @@ import { RAPL_PERIOD_SECONDS, raplSensor } from './sensor.js';
 
 const PLATFORM_MAX_WATTS = 20_000;
 const ACCESS_FIX =
-  'run "sudo powerexp service install", which gives a powerexp group read access; or until the next boot "sudo chgrp $(id -gn) /sys/class/powercap/*/energy_uj && sudo chmod g+r /sys/class/powercap/*/energy_uj"';
+  'run powerexp with sudo, or run "sudo powerexp service install" once; read, watch and measure then use the service without sudo';
 const MASKED_FIX =
   "mount the host's /sys read-only at /host/sys (docker run -v /sys:/host/sys:ro) and pass --path.sysfs /host/sys";
 
@@ -98,7 +98,7 @@ function probe(sysfs: string, procfs: string): Probe {
       : absent('no powercap zones: a VM has none, and a physical machine needs "sudo modprobe intel_rapl_msr"');
   }
   if (zones.every(isZoneDenied))
-    return blocked('denied', 'the RAPL counters (energy_uj) are readable by root only', ACCESS_FIX);
+    return blocked('denied', "the CPU's energy counters (RAPL) are readable by root only", ACCESS_FIX);
 
   let lostZone = false;
   const heard = new Set<Sensor>();

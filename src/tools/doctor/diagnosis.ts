@@ -63,7 +63,7 @@ export function diagnose(snapshot: Snapshot, settings: Settings, readByService: 
         ? {
             ...reader,
             faults: [],
-            fix: 'none is needed: the service reads it, and --from lets watch and measure use that',
+            fix: 'none is needed; the service reads it, and read, watch and measure use the service',
           }
         : reader,
     ),
@@ -129,7 +129,7 @@ export function renderDiagnosis({ host, components, readers }: Diagnosis): strin
       : []),
     ...(host.model
       ? [
-          'This is a model, not a measurement. Mend a blocked reader above, add a meter (--redfish.url, --snmp.target,\n--command.argv), or let a VM read its share from its host with --power-file.',
+          'This total is an estimate, not a measurement. To measure, fix a blocked reader above, add a meter such as a smart\nplug (--plug), or let a virtual machine read its share from its host (--power-file).',
         ]
       : []),
   ].join('\n\n');
