@@ -18,6 +18,22 @@ export const COMPONENT_NAMES: Record<string, string> = {
   other: 'Rest of machine',
 };
 
+/** With no part measured by itself, `other` is all there is. */
+export const nameOfComponent = (component: string, all: readonly unknown[]): string | undefined =>
+  component === 'other' && all.length === 1 ? 'Whole machine' : COMPONENT_NAMES[component];
+
+/** An application's busiest processes, as in `pid 4100 (70%, from bash), pid 4230 (30%, from code)`. */
+export function describeProcesses(
+  processes: readonly { readonly pid: number; readonly parent?: string; readonly share: number }[] = [],
+): string {
+  return processes
+    .map(({ pid, parent, share }) => {
+      const facts = [processes.length > 1 && `${Math.round(100 * share)}%`, parent && `from ${parent}`].filter(Boolean);
+      return `pid ${pid}${facts.length > 0 ? ` (${facts.join(', ')})` : ''}`;
+    })
+    .join(', ');
+}
+
 export function describeCoverage(
   { coverage }: Described,
   components: readonly { readonly component: string }[],
@@ -35,7 +51,7 @@ const MODEL_NAMES: Record<string, string> = { estimate: 'a model of the CPU', mo
 export function describeBasis({ basis, wall_line, wallLine }: Described): string {
   return [
     ...basis.map((reader) => MODEL_NAMES[reader] ?? reader),
-    ...((wall_line ?? wallLine) ? ['a wall line'] : []),
+    ...((wall_line ?? wallLine) ? ['a wall model'] : []),
   ].join(' + ');
 }
 
@@ -48,6 +64,8 @@ export function describeTotal(host: Described, components: readonly { readonly c
   return `${describeSource(host)}: ${describeCoverage(host, components)}${host.complete ? '' : '; a part is missing'}`;
 }
 
+const VERDICT_WORDS: Record<string, string> = { spare: 'duplicate', set_aside: 'not plausible' };
+
 /** A sensor's place in the total, in a word or two. */
 export function describeStanding({
   counted_as,
@@ -56,7 +74,7 @@ export function describeStanding({
   readonly counted_as: string | null;
   readonly verdict: string;
 }): string {
-  return counted_as ?? (verdict === 'spare' ? 'second opinion' : verdict.replace('_', ' '));
+  return counted_as ?? VERDICT_WORDS[verdict] ?? verdict.replace('_', ' ');
 }
 
 const BASELINE_WORDS: Record<string, string> = {
@@ -82,7 +100,7 @@ export function notesOnTotal(host: Explained): string[] {
     ...missing.map(({ name, why }) => `Missing: ${name} ${why}.`),
     ...(model ? [`Model: ${model.description}${error}.`] : []),
     ...(source ? [`Idle baseline: ${idle?.toFixed(1)} W, ${BASELINE_WORDS[source]}.`] : []),
-    ...(line ? [`Wall line: ${line.base_watts.toFixed(1)} W + ${line.factor.toFixed(2)} x the components.`] : []),
+    ...(line ? [`Wall model: ${line.base_watts.toFixed(1)} W + ${line.factor.toFixed(2)} x the components.`] : []),
   ];
 }
 

@@ -11,7 +11,10 @@ const watch = (settings) => powerexp(['watch', ...flags({ interval: '100ms', cou
 test('a pipe gets plain lines, and --numeric bare watts', async () => {
   expect((await watch(steadyHost())).stdout).toMatch(/^(\S+Z {2}total 40.00 W {2}cpu 40.00 W\n){2}$/);
   expect((await watch({ ...steadyHost(), numeric: true, component: 'cpu' })).stdout).toBe('40.00\n40.00\n');
-  expect((await watch({ ...steadyHost(), numeric: true, app: 'absent' })).stdout).toBe('0.00\n0.00\n');
+  expect(await watch({ ...steadyHost(), numeric: true, app: 'nod' })).toMatchObject({
+    stdout: '',
+    stderr: expect.stringMatching(/no process is named "nod"; the nearest names are .*node/),
+  });
   expect(await watch({ ...steadyHost(), component: 'gpu' })).toMatchObject({
     status: 1,
     stderr: expect.stringContaining('nothing measures the gpu'),

@@ -10,7 +10,8 @@ interface Figures {
 
 const figures = ({ power_watts, energy_joules }: Figures): string[] => [
   withUnit(power_watts, 'W'),
-  formatEnergy(energy_joules),
+  // A meter that has been read only once has no energy yet.
+  formatEnergy(energy_joules === 0 && power_watts !== 0 ? null : energy_joules),
 ];
 const UNITS: Record<string, string> = { temperature: 'C', voltage: 'V', current: 'A', fan: 'rpm' };
 

@@ -1,5 +1,6 @@
+import { BatteryOutlook } from '../../monitor/battery-outlook.js';
 import type { Report } from '../../monitor/json.js';
-import { COMPONENT_NAMES, describeTotal } from '../../monitor/wording.js';
+import { COMPONENT_NAMES, describeProcesses, describeTotal } from '../../monitor/wording.js';
 import { formatEnergy, formatSpan, formatTotals, withUnit } from '../../system/format.js';
 import { printable } from '../../system/text.js';
 import { getOrCreate } from '../../system/values.js';
@@ -65,6 +66,7 @@ export function graph(values: readonly (number | null)[], height: number): strin
 /** The full-screen view. It remembers each line's recent watts. */
 export class WatchScreen {
   private readonly trails = new Map<string, (number | null)[]>();
+  private readonly battery = new BatteryOutlook();
   private report: Report | undefined;
   private problem: string | undefined;
 
@@ -75,7 +77,7 @@ export class WatchScreen {
 
   update(next: Report | Error): void {
     this.problem = next instanceof Error ? next.message : undefined;
-    if (!(next instanceof Error)) this.report = next;
+    if (!(next instanceof Error)) this.battery.take((this.report = next));
     for (const { label, watts } of this.report ? linesOf(this.report, this.focus) : []) {
       const trail = getOrCreate(this.trails, label, () => []);
       if (trail.push(this.problem ? null : watts) > TRAIL_LENGTH) trail.shift();
@@ -96,6 +98,7 @@ export class WatchScreen {
       printable(text)
         .slice(0, width - 1)
         .padEnd(width);
+    const battery = problem ? undefined : this.battery.describe();
     const lines = [
       paint(1, `powerexp  ${report?.hostname ?? ''}`),
       paint(
@@ -110,6 +113,7 @@ export class WatchScreen {
             ),
           ]
         : []),
+      ...(battery ? [paint(1, `Battery ${battery.charge}, ${battery.outlook}`)] : []),
       '',
     ];
     const shown = ([...this.trails.values()][0] ?? []).slice(-Math.max(1, columns - AXIS_COLUMNS - 2));
@@ -121,6 +125,8 @@ export class WatchScreen {
     });
     if (height > 0) lines.push('');
     for (const line of report ? linesOf(report, focus) : []) {
+      // With no part measured by itself, the remainder only repeats the total.
+      if (line.label === 'other' && !focus.component && report?.components.length === 1) continue;
       const trail = this.trails.get(line.label) ?? [];
       const name = focus.targets.length > 0 || isNarrow ? line.label : (COMPONENT_NAMES[line.label] ?? 'Total');
       lines.push(
@@ -132,6 +138,9 @@ export class WatchScreen {
     }
     for (const reader of report?.readers.filter(({ state }) => state === 'blocked' || state === 'failing') ?? [])
       lines.push(paint(33, `${reader.name}: ${reader.message}`));
+    for (const target of report?.targets ?? []) if (target.problem) lines.push(paint(33, target.problem));
+    if (report?.workloads === null && focus.targets.length === 0)
+      lines.push('', paint(2, 'To see who uses it, run the exporter or install the service with --workloads.'));
     const workloads =
       problem || focus.targets.length > 0 || focus.component
         ? []
@@ -141,16 +150,16 @@ export class WatchScreen {
         '',
         paint(
           2,
-          `${'POWER'.padStart(10)}${isNarrow ? '  ' : `${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(13)}`}WORKLOAD`,
+          `${'POWER'.padStart(10)}${isNarrow ? '  ' : `${'ENERGY'.padStart(12)}  ${'KIND'.padEnd(10)}`}WORKLOAD`,
         ),
       );
     const listed = workloads.slice(0, rows);
     const mostJoules = Math.max(...listed.map(({ energy_joules }) => energy_joules));
-    for (const { kind, name, power_watts, energy_joules } of listed) {
+    for (const { kind, name, power_watts, energy_joules, processes } of listed) {
       lines.push(
         paint(
           undefined,
-          `${withUnit(power_watts, 'W').padStart(10)}${isNarrow ? '  ' : `${formatEnergy(energy_joules, mostJoules).padStart(12)}  ${kind.padEnd(13)}`}${name}`,
+          `${withUnit(power_watts, 'W').padStart(10)}${isNarrow ? '  ' : `${formatEnergy(energy_joules, mostJoules).padStart(12)}  ${(kind === 'idle' || kind === 'unattributed' ? '' : kind).padEnd(10)}`}${name}  ${describeProcesses(processes)}`.trimEnd(),
         ),
       );
     }

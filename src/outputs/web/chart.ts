@@ -1,5 +1,5 @@
 import uPlot from 'uplot';
-import { COMPONENT_NAMES } from '../../monitor/wording.js';
+import { nameOfComponent } from '../../monitor/wording.js';
 import { byId, setText, syncList } from './dom.js';
 import { PARTS, type Point } from './trail.js';
 import { watts } from './units.js';
@@ -93,9 +93,10 @@ export class Chart {
     const { points, followed } = this;
     const pointed = points[(this.plot as uPlot | undefined)?.cursor.idx ?? -1];
     const point = pointed ?? points.at(-1);
+    const shown = PARTS.filter((_, index) => points.some(({ parts }) => typeof parts[index] === 'number'));
     const entries = PARTS.flatMap((part, index) =>
-      points.some(({ parts }) => typeof parts[index] === 'number')
-        ? [{ key: String(part), text: `${COMPONENT_NAMES[part]} ${watts(point?.parts[index])}` }]
+      shown.includes(part)
+        ? [{ key: String(part), text: `${nameOfComponent(part, shown)} ${watts(point?.parts[index])}` }]
         : [],
     );
     if (followed)

@@ -1,3 +1,4 @@
+import { BatteryOutlook } from '../../monitor/battery-outlook.js';
 import type { Report } from '../../monitor/json.js';
 import { Chart } from './chart.js';
 import { follow } from './connection.js';
@@ -7,6 +8,7 @@ import { followStore } from './stored.js';
 import { Trail } from './trail.js';
 
 const trail = new Trail();
+const battery = new BatteryOutlook();
 const chart = new Chart();
 const search = byId('search') as HTMLInputElement;
 const spanButtons = [...document.querySelectorAll<HTMLElement>('[data-span]')];
@@ -24,7 +26,7 @@ function draw(): void {
     byId('connection'),
     !isOnline ? 'Reconnecting' : !isMeasuring ? 'No reading' : report?.replay ? 'Replay' : 'Live',
   );
-  showTotal(isOnline ? report : undefined);
+  showTotal(isOnline ? report : undefined, battery);
   if (!report) return;
   // The daemon's clock, since the viewer's may differ.
   const now = report.time + (isOnline ? 0 : (performance.now() - receivedAt) / 1000);
@@ -60,6 +62,7 @@ void follow({
   reading(next) {
     [report, receivedAt, isOnline] = [next, performance.now(), true];
     trail.add(next);
+    battery.take(next);
     draw();
   },
   lost() {

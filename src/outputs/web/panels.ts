@@ -1,8 +1,10 @@
+import type { BatteryOutlook } from '../../monitor/battery-outlook.js';
 import type { Report } from '../../monitor/json.js';
 import {
   COMPONENT_NAMES,
   describeBasis,
   describeCoverage,
+  describeProcesses,
   explainNoReading,
   notesOnTotal,
 } from '../../monitor/wording.js';
@@ -23,7 +25,7 @@ const DETAIL_UNITS: Record<string, string> = {
 };
 
 /** Without a connection there is no figure: the last one would pass for the present. */
-export function showTotal(report: Report | undefined): void {
+export function showTotal(report: Report | undefined, outlook: BatteryOutlook): void {
   const power = report?.host.power_watts ?? null;
   setText(byId('watts'), watts(power).replace(' W', ''));
   document.title = power === null ? 'powerexp' : `${watts(power)} · ${report?.hostname ?? 'powerexp'}`;
@@ -42,6 +44,8 @@ export function showTotal(report: Report | undefined): void {
   );
   setText(byId('notes'), notesOnTotal(host).join(' '));
   const totals = [[`Energy in ${formatSpan(report.uptime_seconds)}`, formatEnergy(host.energy_joules), 'energy']];
+  const battery = outlook.describe();
+  if (battery) totals.unshift(['Battery', `${battery.charge}, ${battery.outlook}`, 'battery']);
   const isPartial = (lacking: number): boolean => lacking > 0.001 * host.energy_joules;
   const hasUsed = host.energy_joules > 0 || power !== null;
   if (cost && cost.amount !== null)
@@ -94,6 +98,8 @@ export function showWorkloads(
     const button =
       row.querySelector('button') ?? (row.children[0] as Element).appendChild(document.createElement('button'));
     setText(button, entry.name);
+    const note = row.querySelector('small') ?? button.parentElement?.appendChild(document.createElement('small'));
+    if (note) setText(note, describeProcesses(entry.processes));
     button.setAttribute('aria-pressed', String(keyOf(entry) === followed));
     button.style.setProperty('--share', formatPercent((entry.power_watts ?? 0) / (host.power_watts || 1)));
     button.onclick = () => follow(keyOf(entry));
@@ -118,7 +124,7 @@ export function showSensors({ sensors, details }: Report): void {
       counted
         ? [counted === 'host' ? 'Total' : (COMPONENT_NAMES[counted] ?? ''), 'word']
         : [
-            verdict === 'set_aside' ? `Set aside: ${why}` : (why ?? ''),
+            verdict === 'set_aside' ? `Left out: it ${why}` : (why ?? ''),
             verdict === 'set_aside' ? 'state blocked' : 'muted',
           ],
       [watts(power_watts), 'number'],
