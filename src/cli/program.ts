@@ -46,9 +46,11 @@ function splitArguments(args: readonly string[]): { name: string | undefined; re
   return { name, rest };
 }
 
+const DASHES_ADVICE = "if it is for your command, put -- before the command. In PowerShell, write '--' with the quotes";
+
 /** Commander's complaint on one line. An unknown option may have been meant for the user's own command. */
 function usageLine(text: string, runsCommand: boolean): string {
-  const hint = runsCommand && text.includes('unknown option') ? '; if it is for your command, put -- before that' : '';
+  const hint = runsCommand && text.includes('unknown option') ? `; ${DASHES_ADVICE}` : '';
   return `powerexp: ${text
     .replace(/^error: /, '')
     .trim()
@@ -101,7 +103,11 @@ function defineCompletion(command: Command): void {
 }
 
 function defineMan(command: Command): void {
-  command.action(async () => void (await write((await import('./man-page.js')).manPage(await commandTree()))));
+  command.option('--text', 'Print plain text, as on a terminal; a pipe or a file otherwise gets the source for man');
+  command.action(async ({ text = process.stdout.isTTY }: { text?: boolean }) => {
+    const [{ manPage, manText }, tree] = [await import('./man-page.js'), await commandTree()];
+    await write(text ? manText(tree, Math.min(100, process.stdout.columns || 80)) : manPage(tree));
+  });
 }
 
 async function printHelp(serve: Command, isFull: boolean): Promise<void> {
@@ -119,6 +125,9 @@ export async function runCommand(args: readonly string[]): Promise<number> {
   if (args[0] === 'help') return runCommand([...args.slice(1), '--help']);
   const { name, rest } = splitArguments(args);
   const runsCommand = (name === 'measure' || rest[0] === 'record') && !rest.includes('--');
+  const versionAt = rest.findIndex((word) => word === '--version' || word === '-V');
+  if (runsCommand && versionAt > 0)
+    throw new UsageError(`${rest[versionAt]} is an option of powerexp; ${DASHES_ADVICE}`);
   let status = 0;
   const command = await commandOf(name, (given) => (status = given), runsCommand);
   const help = (name ?? 'serve') === 'serve' ? rest.find((word) => /^(-h|--help(-all)?)$/.test(word)) : undefined;
