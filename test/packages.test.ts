@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parse } from 'yaml';
+import { CHART, plainContainer } from './support/chart.js';
 import { readText, ROOT, saved } from './support/files.js';
 import { steadyHost } from './support/hardware.js';
 import { freePort } from './support/http.js';
@@ -7,14 +7,19 @@ import { testWith } from './support/needs.js';
 import { daemon } from './support/powerexp.js';
 import { succeed } from './support/processes.js';
 
-test("the DaemonSet's arguments are valid, its probes answer, and it mounts the host read-only", async () => {
-  const [container] = parse(readText(ROOT, 'packaging/kubernetes/daemonset.yaml')).spec.template.spec.containers;
-  const args = container.args.map((word) => word.replace('=/host/', '=/'));
-  // The later --addr wins, so this binds to loopback.
-  const exporter = await daemon({}, { command: [process.execPath, `${ROOT}/dist/powerexp.cjs`, ...args] });
+test("the DaemonSet's settings are valid, its probes answer, and it mounts the host read-only", async () => {
+  const { container, env } = plainContainer();
+  // The flag --addr wins over its variable, so this binds to loopback.
+  const exporter = await daemon({}, { env });
+  expect((await exporter.data()).hostname).toBe('node-1');
   for (const probe of [container.livenessProbe, container.readinessProbe])
     await expect.poll(async () => (await exporter.get(probe.httpGet.path)).status).toBe(200);
   expect(container.volumeMounts.filter(({ readOnly }) => !readOnly)).toEqual([]);
+});
+
+// npm drops links, so the chart holds copies. `make test ARGS='packages -u'` renews them.
+test.each(['rules.yml', 'grafana-host.json', 'grafana-fleet.json'])('the chart has the same %s', async (name) => {
+  await expect(readText(ROOT, 'monitoring', name)).toMatchFileSnapshot(`${CHART}/files/${name}`);
 });
 
 test('the lock file names no registry but the public one', () => {

@@ -3,7 +3,10 @@ import type * as z from 'zod/mini';
 import { describeIssue } from '../config/issues.js';
 import { gatherSettings, type Given } from '../config/load.js';
 import { SETTINGS, type SettingKey } from '../config/schema.js';
+import { UsageError } from '../system/errors.js';
+import { withoutPassword } from '../system/text.js';
 import { expandHome } from '../system/user-files.js';
+import { warn } from './terminal.js';
 
 /** Settings that only the daemon acts on. */
 const DAEMON_ONLY = /^(addr$|web\.|auth-token-file|csv|ring-buffer|store|push\.|mqtt|remote-write|vm-power-dir)/;
@@ -91,9 +94,24 @@ export function addRemoteOptions(command: Command): void {
     .option('--from-ca-file <FILE>', 'The authority that signed its certificate');
 }
 
-/** What every command's options have in common: a choice in any letter case, and `~` in a path. */
+/** Whoever names two plugs or two files expects both to be used. Of two plain values the later wins, as wrappers expect. */
+function watchRepeats(command: Command, option: Option): void {
+  let earlier: string | undefined;
+  command.on(`option:${option.name()}`, (value?: string | null) => {
+    if (earlier !== undefined && earlier !== value) {
+      const twice = `${option.long} is given twice, as ${withoutPassword(earlier)} and as ${withoutPassword(value ?? 'the default')}`;
+      if (/URL|FILE|DIR|HOST>|COMMAND/.test(option.flags))
+        throw new UsageError(`${twice}; it takes one value, so give one`);
+      warn(`${twice}; the second is used`);
+    }
+    earlier = value ?? undefined;
+  });
+}
+
+/** What every command's options have in common: a choice in any letter case, `~` in a path, and a word on repeats. */
 export function easeOptions(command: Command): void {
   for (const option of command.options) {
+    if (!option.description.includes('(repeatable')) watchRepeats(command, option);
     const parse = option.parseArg?.bind(option) ?? ((text: string) => text);
     if (option.argChoices) option.argParser((text, earlier: string) => parse(text.trim().toLowerCase(), earlier));
     else if (/<(FILE|DIR)>/.test(option.flags))

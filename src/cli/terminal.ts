@@ -1,13 +1,7 @@
-import { errorCode } from '../system/errors.js';
+import { writeOutput as write } from '../system/standard-output.js';
 import { printable } from '../system/text.js';
 
-/** Writes a result and waits until it has gone. A reader that has left, as `head` does, is no failure. */
-export function write(text: string): Promise<boolean> {
-  if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', () => undefined);
-  return new Promise((resolve, reject) => {
-    process.stdout.write(text, (error) => (!error || errorCode(error) === 'EPIPE' ? resolve(!error) : reject(error)));
-  });
-}
+export { write };
 
 export function print(text: string): Promise<boolean> {
   return write(`${text}\n`);

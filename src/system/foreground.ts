@@ -26,7 +26,11 @@ export class Foreground {
   hasStarted = false;
   private child: ChildProcess | undefined;
 
-  constructor(private readonly launchOf: (command: CommandLine) => Launch = (command) => ({ command })) {
+  /** With `keepsStdout`, our own result goes to standard output, so the command's output goes to standard error. */
+  constructor(
+    private readonly launchOf: (command: CommandLine) => Launch = (command) => ({ command }),
+    private readonly keepsStdout = false,
+  ) {
     const hasTerminal = [0, 1, 2].some(isatty);
     for (const signal of PASSED_ON) {
       process.on(signal, () => {
@@ -45,7 +49,7 @@ export class Foreground {
         isVerbatim,
       } = this.launchOf(typed);
       const child = (this.child = spawn(program, args, {
-        stdio: 'inherit',
+        stdio: this.keepsStdout ? [0, 2, 2] : 'inherit',
         windowsVerbatimArguments: isVerbatim,
         env: { ...process.env, ...variables },
       }));

@@ -4,10 +4,14 @@ import { basename, dirname, join } from 'node:path';
 import { describeError, Failure, UsageError } from './errors.js';
 import { READ_FLAGS } from './files.js';
 import { parseBoundedJson } from './json.js';
+import { writeOutput } from './standard-output.js';
 import { decodeText, formatBytes } from './text.js';
 import { dig } from './values.js';
 
 const SECRET_LIMIT = 16_384;
+
+/** Wherever a file is written, this name means standard output. */
+export const STANDARD_OUTPUT = '-';
 
 /** No shell expands `~` in a file, in a variable or after a flag's `=`. */
 export function expandHome(path: string): string {
@@ -97,6 +101,7 @@ export async function writeAtomically(path: string, content: string | Buffer, mo
 
 /** Fails before the work, where the file for its result could not be written after it. */
 export function checkWritable(path: string): void {
+  if (path === STANDARD_OUTPUT) return;
   try {
     const stats = statSync(path, { throwIfNoEntry: false });
     if (stats?.isDirectory()) throw new Error('it is a directory');
@@ -108,6 +113,7 @@ export function checkWritable(path: string): void {
 
 /** Writes a file that the user named: whole or not at all, unless it is a link, a pipe or a device such as /dev/stdout. */
 export async function saveResult(path: string, content: string): Promise<void> {
+  if (path === STANDARD_OUTPUT) return void (await writeOutput(content));
   const isPlain = lstatSync(path, { throwIfNoEntry: false })?.isFile() ?? true;
   await (isPlain ? writeAtomically(path, content) : promises.writeFile(path, content)).catch((error: unknown) => {
     throw new Failure(`cannot write to ${path}: ${describeError(error)}`);

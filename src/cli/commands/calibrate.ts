@@ -17,7 +17,7 @@ import { explainNoReading } from '../../monitor/wording.js';
 import { quoteCommand } from '../../system/child.js';
 import { Failure } from '../../system/errors.js';
 import { formatPercent, formatTable, withUnit } from '../../system/format.js';
-import { checkWritable, saveResult } from '../../system/user-files.js';
+import { checkWritable, saveResult, STANDARD_OUTPUT } from '../../system/user-files.js';
 import type { Define } from '../define.js';
 import { openFeed } from '../../app/feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
@@ -188,6 +188,7 @@ export const define: Define = (command) => {
     checkWritable(path);
     const { file, text } = await calibrate(settings, options, path);
     await saveResult(path, `${JSON.stringify(file, undefined, 2)}\n`);
-    await print(text);
+    if (path === STANDARD_OUTPUT) process.stderr.write(`${text}\n`);
+    else await print(text);
   });
 };

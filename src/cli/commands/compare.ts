@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import { parseSettings } from '../../config/load.js';
 import { compareResults, loadResult, parseResult, regressions, renderComparison } from '../../tools/measure/compare.js';
-import { decimal } from '../../setting-types/types.js';
+import { percent } from '../../setting-types/types.js';
 import { statusOfVerdicts } from '../../tools/verdict.js';
 import type { Define } from '../define.js';
 import { addSettings, checked, formatOption } from '../options.js';
@@ -23,7 +23,10 @@ async function resultAt(place: string, store: string | undefined) {
 export const define: Define = (command, exit) => {
   const given = addSettings(command, 'store', (key) => key === 'store');
   command
-    .argument('<before>', 'JSON file from "powerexp measure --json", or a stored run: run:12, run:NAME, run:NAME~1')
+    .argument(
+      '<before>',
+      'JSON file from "powerexp measure --json", or a stored run: run:12, run:NAME, run:NAME~1, run:COMMIT',
+    )
     .argument('<after>', 'The one to compare with it')
     .addOption(formatOption('table', 'markdown', 'json'))
     .addOption(new Option('--markdown', 'The same as --format markdown').implies({ format: 'markdown' }))
@@ -33,7 +36,7 @@ export const define: Define = (command, exit) => {
     )
     .addOption(
       new Option('--threshold <PERCENT>', 'Fail only on a rise larger than this')
-        .argParser(checked(decimal(0, 1e6)))
+        .argParser(checked(percent(0, 1e6)))
         .implies({ failOnRegression: true }),
     )
     .action(async (before: string, after: string, { format, failOnRegression, threshold = 0 }: Options) => {

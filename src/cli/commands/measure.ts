@@ -14,15 +14,15 @@ import { renderSummary } from '../../tools/measure/summary.js';
 import { trialsOf, trialsOfEach, wordsOf } from '../../tools/measure/sweep.js';
 import type { RemoteOptions } from '../../app/exporter-client.js';
 import { findProgram, platform } from '../../platform/index.js';
-import { decimal, duration, integer } from '../../setting-types/types.js';
+import { decimal, duration, integer, watts } from '../../setting-types/types.js';
 import type { Report } from '../../monitor/json.js';
 import { explainNoReading } from '../../monitor/wording.js';
 import { quoteCommand, type CommandLine } from '../../system/child.js';
-import { Failure } from '../../system/errors.js';
+import { Failure, UsageError } from '../../system/errors.js';
 import { Foreground, statusOfSignal, type Launch } from '../../system/foreground.js';
 import { plainLog } from '../../system/log.js';
 import { cleanLabel } from '../../system/text.js';
-import { checkWritable, saveResult } from '../../system/user-files.js';
+import { checkWritable, saveResult, STANDARD_OUTPUT } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../tools/verdict.js';
 import { idlePriorOf } from '../../workloads/idle-prior.js';
 import type { Define } from '../define.js';
@@ -88,8 +88,10 @@ async function measure(command: CommandLine, options: Options, settings: Setting
   const isEach = options.each ?? (/\s/.test(command[0]) && !isProgram(command[0], launcher));
   const trials = isEach ? trialsOfEach(command, sweep, prepare) : trialsOf(command, sweep, prepare);
   const save = settings.store && (await (await import('../../tools/measure/stored-runs.js')).runSaver(settings.store));
-  for (const path of [options.json, options.samples, options.html]) if (path) checkWritable(path);
-  const foreground = new Foreground(launcher);
+  const paths = [options.json, options.samples, options.html].filter((path) => path !== undefined);
+  if (new Set(paths).size < paths.length) throw new UsageError('give --json, --samples and --html a file each');
+  paths.forEach(checkWritable);
+  const foreground = new Foreground(launcher, paths.includes(STANDARD_OUTPUT));
   const { stop } = foreground;
   const feed = await openFeed(settings, options, stop);
   let perf: Perf | undefined;
@@ -99,7 +101,7 @@ async function measure(command: CommandLine, options: Options, settings: Setting
     const rates = await ratesOf(settings, report, feed);
     perf = options.perf ? await perfIfWorking(settings) : undefined;
     const { idle_baseline_watts: known, idle_baseline_source: source, model } = report.host;
-    const isThisMachine = (report.hostname ?? hostname()) === hostname();
+    const isThisMachine = (report.system_hostname ?? report.hostname ?? hostname()) === hostname();
     const recorder = new Recorder(
       await feed.meters(),
       feed.exporter ? REMOTE_PERIOD_SECONDS : settings.interval,
@@ -155,8 +157,8 @@ export const define: Define = (command, exit) => {
     .option('--settle-timeout <DURATION>', 'The same, with another limit', checked(duration('1s', '1h')))
     .option('--perf', 'Count instructions and cycles, where perf works')
     .option('--max-joules <N>', 'Limit on the energy: exit with 3 above it, 4 if undecided', checked(decimal(0, 1e15)))
-    .option('--max-watts <N>', 'The same for the mean power', checked(decimal(0, 1e9)))
-    .option('--json <FILE>', 'Write every run, the machine and its meters')
+    .option('--max-watts <N>', 'The same for the mean power', checked(watts(0, 1e9)))
+    .option('--json <FILE>', 'Write every run, the machine and its meters; - is standard output')
     .option('--samples <FILE>', 'Write the power samples as CSV')
     .option('--html <FILE>', 'Write a self-contained report with the power curve');
   addRemoteOptions(command);

@@ -7,8 +7,9 @@ import { sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { parseCpuList } from '../../system/files.js';
 import { Foreground } from '../../system/foreground.js';
-import { formatBytes, parseDecimal, printable } from '../../system/text.js';
-import { checkWritable } from '../../system/user-files.js';
+import { parseTyped } from '../../system/numbers.js';
+import { formatBytes, printable } from '../../system/text.js';
+import { checkWritable, STANDARD_OUTPUT } from '../../system/user-files.js';
 import { statusOfVerdicts } from '../../tools/verdict.js';
 import { checkAssertion, parseAssertion } from '../../tools/trace/assertions.js';
 import type { Cluster } from '../../tools/trace/events.js';
@@ -48,7 +49,7 @@ const LEAD_IN_SECONDS = 0.25;
 const timeWindow = parsed('START:END in seconds from the start of the trace, such as 0.5:2, 3ms:4ms or 1:', (input) => {
   const parts = String(input).split(':');
   const [start, end] = parts.map((part, index) =>
-    part ? (parseDecimal(part) ?? parseDuration(part)) : [0, Infinity][index],
+    part ? (parseTyped(part) ?? parseDuration(part)) : [0, Infinity][index],
   );
   return parts.length === 2 && start !== undefined && end !== undefined && start >= 0 && end > start
     ? [start, end]
@@ -63,7 +64,7 @@ const cluster = parsed('NAME=CPUS, such as little=0,3-5', (input): Cluster | und
 
 async function runRecord([program, ...args]: string[], options: RecordOptions, settings: Settings): Promise<number> {
   checkWritable(options.output);
-  const foreground = new Foreground();
+  const foreground = new Foreground(undefined, options.output === STANDARD_OUTPUT);
   const { stop } = foreground;
   const sysfs = settings['path.sysfs'];
   const session = await openSession(settings);

@@ -8,6 +8,7 @@ import { explainNoReading } from '../../monitor/wording.js';
 import { monotonicSeconds, sleep } from '../../system/clock.js';
 import { Failure, UsageError } from '../../system/errors.js';
 import { cleanLabel } from '../../system/text.js';
+import { STANDARD_OUTPUT } from '../../system/user-files.js';
 import type { Define } from '../define.js';
 import { openFeed, type Feed } from '../../app/feed.js';
 import { addRemoteOptions, addSettings, checked } from '../options.js';
@@ -115,9 +116,11 @@ export const define: Define = (command) => {
   addRemoteOptions(command);
   const given = addSettings(command, 'readers', (key) => key in SHORT_FLAGS, SHORT_FLAGS);
   command.action(async (options: Options) => {
-    const isScreen = process.stdout.isTTY && !options.numeric && !options.silent && process.env.TERM !== 'dumb';
+    const asked = await given();
+    const isSilent = options.silent === true || asked.get('csv')?.value === STANDARD_OUTPUT;
+    const isScreen = process.stdout.isTTY && !options.numeric && !isSilent && process.env.TERM !== 'dumb';
     // The screen shows readers' problems itself, and a log line would tear it.
-    const settings = settingsWith(await given(), {
+    const settings = settingsWith(asked, {
       interval: '1s',
       'log-level': isScreen ? 'silent' : 'warn',
       workloads: isScreen,
@@ -140,7 +143,7 @@ export const define: Define = (command) => {
       const first = await feed.read();
       if (quit.signal.aborted) return;
       checkFocus(first, focus);
-      view = options.silent
+      view = isSilent
         ? { show: () => Promise.resolve(true) }
         : isScreen
           ? screenView(focus, () => quit.abort())

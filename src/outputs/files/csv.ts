@@ -5,7 +5,8 @@ import type { Component } from '../../readers/reading.js';
 import { componentWatts, type Sample } from '../../monitor/snapshot.js';
 import { describeError, errorCode, UsageError } from '../../system/errors.js';
 import { ProblemLog, type Log } from '../../system/log.js';
-import { writeAtomically } from '../../system/user-files.js';
+import { writeOutput } from '../../system/standard-output.js';
+import { STANDARD_OUTPUT, writeAtomically } from '../../system/user-files.js';
 import { BackgroundWriter, type Output } from '../output.js';
 
 const BASE_HEADER = 'Timestamp,Total Power (W),CPU Power (W),GPU Power (W),CPU Usage (%)';
@@ -96,6 +97,13 @@ async function refuseToReplaceLog(path: string): Promise<void> {
 
 export async function createCsvOutput(path: string, settings: Settings, log: Log, only?: Component): Promise<Output> {
   const header = headerOf(settings, only);
+  if (path === STANDARD_OUTPUT) {
+    let written = writeOutput(`${header}\n`);
+    return {
+      take: (sample) => void (written = writeOutput(`${rowOf(sample, only)}\n`).catch(() => false)),
+      close: async () => void (await written),
+    };
+  }
   const overwrites = settings['csv-overwrite'];
   const problems = new ProblemLog(log, `--csv ${path}`);
   let waiting: string[] = [];

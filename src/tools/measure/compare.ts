@@ -6,7 +6,7 @@ import { printable } from '../../system/text.js';
 import { parseJson, readUserFile, refuseNewerFormat } from '../../system/user-files.js';
 import { dig } from '../../system/values.js';
 import type { Verdict } from '../verdict.js';
-import { byVariant, flawOf, RESULT_FORMAT_VERSION, uncertaintyOf } from './result.js';
+import { byVariant, flawsOf, RESULT_FORMAT_VERSION, uncertaintyOf } from './result.js';
 import { meanOf, SIGNIFICANCE, testDifference } from './statistics.js';
 
 const RESULT_LIMIT = 64 * 2 ** 20;
@@ -31,6 +31,7 @@ const storedResult = z.object({
       complete: z.optional(z.boolean()),
       energy_joules: amount,
       uncertainty_joules: z.optional(amount),
+      enough_seconds: z.optional(amount),
       resolution_seconds: z.optional(amount),
       duration_seconds: amount,
       mean_watts: amount,
@@ -62,20 +63,23 @@ function differencesInSetup(before: StoredResult, after: StoredResult): string[]
   );
 }
 
+function adviceOnLength({ runs }: StoredResult): string {
+  const enough = Math.max(0, ...runs.map((run) => (run.too_short && run.enough_seconds) || 0));
+  return enough > 0 ? `, with runs of ${enough} s or more` : '';
+}
+
 export function compareResults(before: StoredResult, after: StoredResult) {
   const [left, right] = [byVariant(before.runs), byVariant(after.runs)];
-  const flaws = Object.entries({ first: before, second: after }).flatMap(([side, { runs }]) => {
-    const flaw =
-      flawOf(runs) ??
-      (runs.some((run) => run.counted && run.complete === false) ? 'lacked a part of the total' : undefined);
-    return flaw
-      ? [`a run of the ${side} result ${flaw.replace(/^too/, 'was too')}, so there is no verdict; measure it again`]
-      : [];
-  });
+  const flaws = Object.entries({ first: before, second: after }).flatMap(([side, result]) =>
+    flawsOf(result).map(
+      (flaw) =>
+        `a run of the ${side} result ${flaw.replace(/^(too|in)/, 'was $1')}, so there is no verdict; measure it again${adviceOnLength(result)}`,
+    ),
+  );
   const shared = [...left.keys()].filter((label) => right.has(label));
   if (shared.length === 0)
     throw flaws[0]
-      ? new Failure(flaws[0])
+      ? new Failure(flaws.join('. Also, '))
       : new UsageError('the two results have no sweep value in common; measure both with the same --sweep');
   const rows = shared.flatMap((sweep) =>
     QUANTITIES.map(([quantity]) => {

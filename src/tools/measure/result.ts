@@ -20,6 +20,8 @@ export interface Run {
   /** How far the energy may be off because of when the sensors were read. Earlier releases do not give these two. */
   readonly uncertainty_joules?: number;
   readonly resolution_seconds?: number;
+  /** A run of this length would not be too short. */
+  readonly enough_seconds?: number;
   readonly component_joules: Readonly<Record<string, number>>;
   readonly mean_watts: number;
   readonly peak_watts: number;
@@ -91,6 +93,12 @@ export function flawOf(runs: readonly Judged[]): string | undefined {
   const status = runs.find((run) => run.exit_status)?.exit_status;
   if (status) return `failed with status ${status}`;
   return runs.some((run) => run.counted && isBeyondJudging(run)) ? 'too short for its meter' : undefined;
+}
+
+/** Every reason why a result cannot be compared with another. */
+export function flawsOf({ runs }: { readonly runs: readonly (Judged & { readonly complete?: boolean })[] }): string[] {
+  const isIncomplete = runs.some((run) => run.counted && run.complete === false);
+  return [flawOf(runs) ?? [], isIncomplete ? 'incomplete: it lacked a part of the total' : []].flat();
 }
 
 /** A limit is passed or failed when the confidence interval, widened by the uncertainty, is on one side of it. */

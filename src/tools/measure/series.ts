@@ -190,11 +190,12 @@ export class Series {
       estimated: use.estimated,
       complete: use.complete,
       too_short: isTooShort(use),
+      enough_seconds: Math.ceil(Number(enoughSeconds(use).toPrecision(2)) * 10) / 10,
       sections: await this.useOf(sections, end),
     };
     if (run.too_short)
       this.warnings.add(
-        `the run is too short for its meter, so the figure is rough; repeat the work inside the command until it takes ${Math.ceil(Number(enoughSeconds(use).toPrecision(2)) * 10) / 10} s or more`,
+        `the run is too short for its meter, so the figure is rough; repeat the work inside the command until it takes ${run.enough_seconds} s or more`,
       );
     if (!run.complete)
       this.warnings.add(

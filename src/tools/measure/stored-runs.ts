@@ -2,7 +2,7 @@ import { findProgram } from '../../platform/index.js';
 import { claimStore, openToRead, openToWrite } from '../../store/database.js';
 import { runProgram } from '../../system/child.js';
 import { describeError, Failure, UsageError } from '../../system/errors.js';
-import { flawOf, type Result } from './result.js';
+import { flawsOf, type Result } from './result.js';
 
 const WAIT_SECONDS = 5;
 
@@ -32,7 +32,7 @@ export async function runSaver(setting: string): Promise<(name: string, result: 
   const database = attempt(() => openToWrite(path, WAIT_SECONDS));
   const commit = await gitCommit();
   return (name, result) => {
-    const { time, machine, energy_joules, duration_seconds, cost, estimated, runs } = result;
+    const { time, machine, energy_joules, duration_seconds, cost, estimated } = result;
     return attempt(() => {
       const id = database.run(
         'INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)',
@@ -46,7 +46,7 @@ export async function runSaver(setting: string): Promise<(name: string, result: 
         cost?.amount === null ? null : (cost?.currency ?? null),
         cost?.carbon_grams ?? null,
         Number(estimated),
-        flawOf(runs) ?? null,
+        flawsOf(result).join(', and ') || null,
         JSON.stringify(result),
       );
       database.exec('PRAGMA wal_checkpoint(PASSIVE)');
@@ -55,17 +55,37 @@ export async function runSaver(setting: string): Promise<(name: string, result: 
   };
 }
 
-/** The result of a run by its id, or by its name: the latest, or with `~1` the one before. */
+/** The result of a run by its id, its name or its commit: the latest, or with `~1` the one before. */
 export function storedResult(setting: string, reference: string): string {
   const [, name = '', back = '0'] = /^(.*?)(?:~(\d{1,6}))?$/s.exec(reference) ?? [];
   const database = openToRead(setting);
-  const [run] = /^\d+$/.test(reference)
-    ? database.all<{ result: string }>('SELECT result FROM runs WHERE id = ?', Number(reference))
-    : database.all<{ result: string }>(
-        'SELECT result FROM runs WHERE name = ? ORDER BY id DESC LIMIT 1 OFFSET ?',
-        name,
-        Number(back),
+  const latest = (condition: string, value: string | number) =>
+    database.all<{ result: string }>(
+      `SELECT result FROM runs WHERE ${condition} ORDER BY id DESC LIMIT 1 OFFSET ?`,
+      value,
+      Number(back),
+    )[0];
+  const byCommit = () => {
+    const [, hash, dirty = ''] = /^([\da-f]{4,40})(-dirty)?$/i.exec(name) ?? [];
+    if (!hash) return undefined;
+    const pattern = `${hash}%${dirty}`;
+    const found = database.all<{ hash: string; name: string }>(
+      'SELECT DISTINCT substr(git_commit, 1, 40) AS hash, name FROM runs WHERE git_commit LIKE ? LIMIT 10',
+      pattern,
+    );
+    if (found.length > 1)
+      throw new UsageError(
+        `"${name}" fits the runs of several commits or commands (${found.map((run) => `${run.name} at ${run.hash.slice(0, 12)}`).join(', ')}); give a run's id from "powerexp report --by run"`,
       );
+    // A run of the commit itself comes before one with changes on top of it.
+    return (
+      latest("git_commit LIKE ? AND git_commit NOT LIKE '%-dirty'", pattern) ?? latest('git_commit LIKE ?', pattern)
+    );
+  };
+  const run =
+    (/^\d+$/.test(reference) ? latest('id = ?', Number(reference)) : undefined) ??
+    latest('name = ?', name) ??
+    byCommit();
   if (!run) throw new UsageError(`the store holds no run "${reference}"; "powerexp report --by run" lists them`);
   return run.result;
 }
