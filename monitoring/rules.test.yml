@@ -1,6 +1,6 @@
 rule_files: [rules.yml]
 evaluation_interval: 1m
-group_eval_order: [powerexp-recording, powerexp-daily, powerexp-alerts]
+group_eval_order: [powerexp-recording, powerexp-workloads, powerexp-daily, powerexp-alerts]
 
 tests:
   - name: 100 W and 50 W make 150 W and 3.6 kWh a day
@@ -32,6 +32,61 @@ tests:
         eval_time: 10m
         exp_samples: [{ labels: '{namespace="shop"}', value: 15 }]
 
+  - name: a job that is only ever scraped after its end counts in full, for its namespace and for its owner
+    interval: 1m
+    input_series:
+      - { series: 'powerexp_build_info{instance="a"}', values: 1x20 }
+      - { series: 'powerexp_namespace_energy_joules_total{instance="a",namespace="ci"}', values: 0+1200x20 }
+      - {
+          series: 'powerexp_workload_energy_joules_total{instance="a",kind="pod",name="ci/test-x"}',
+          values: _x5 900x4 stale,
+        }
+      - {
+          series: 'powerexp_workload_energy_joules_total{instance="a",kind="pod",name="ci/web-1a-x"}',
+          values: 9000+60x8 stale _x3 9780+60x7,
+        }
+      - {
+          series: 'powerexp_workload_energy_joules_total{instance="a",kind="pod",name="ci/web-2b-x"}',
+          values: 0+60x9 60+60x10,
+        }
+      - {
+          series: 'kube_pod_owner{namespace="ci",pod="test-x",owner_kind="Job",owner_name="test"}',
+          values: _x3 1 stale,
+        }
+      - {
+          series: 'kube_pod_owner{namespace="ci",pod="web-1a-x",owner_kind="ReplicaSet",owner_name="web-1a"}',
+          values: 1x20,
+        }
+      - {
+          series: 'kube_pod_owner{namespace="ci",pod="web-2b-x",owner_kind="ReplicaSet",owner_name="web-2b"}',
+          values: 1x20,
+        }
+    promql_expr_test:
+      - expr: round(namespace:powerexp_power_watts:rate5m)
+        eval_time: 20m
+        exp_samples: [{ labels: '{namespace="ci"}', value: 20 }]
+      # One pod of the Deployment is not scraped for a while, and the other's counter starts again.
+      - expr: round(60 * sum_over_time(owner:powerexp_power_watts:mean1m[30m]))
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{namespace="ci",owner_kind="Job",owner_name="test"}', value: 900 }
+          - { labels: '{namespace="ci",owner_kind="Deployment",owner_name="web"}', value: 2400 }
+
+  - name: an annotated pod that is down, and a host that has stopped pushing, raise the alert
+    interval: 1m
+    input_series:
+      - { series: 'up{job="kubernetes-pods",instance="pod"}', values: 1x3 0x20 }
+      - { series: 'up{job="kubernetes-pods",instance="foreign"}', values: 0x23 }
+      - { series: 'powerexp_build_info{job="kubernetes-pods",instance="pod"}', values: 1x3 stale }
+      - { series: 'powerexp_build_info{job="home",instance="gone"}', values: 1x3 stale }
+      - { series: 'powerexp_remote_write_dropped_samples_total{job="home",instance="gone"}', values: 0x3 stale }
+      - { series: 'powerexp_build_info{job="home",instance="well"}', values: 1x23 }
+      - { series: 'powerexp_remote_write_dropped_samples_total{job="home",instance="well"}', values: 0x23 }
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="PowerexpDown",alertstate="firing"})
+        eval_time: 20m
+        exp_samples: [{ labels: '{instance="pod"}', value: 1 }, { labels: '{instance="gone"}', value: 1 }]
+
   - name: each alert fires for the sick host and not for the healthy one
     interval: 1m
     input_series:
@@ -60,7 +115,7 @@ tests:
         eval_time: 64m
         exp_alerts:
           - exp_labels: { severity: warning, job: powerexp, instance: sick }
-            exp_annotations: { summary: powerexp on sick cannot be scraped. }
+            exp_annotations: { summary: powerexp on sick sends no metrics. }
       - alertname: PowerexpReaderDown
         eval_time: 64m
         exp_alerts:

@@ -1,11 +1,13 @@
 import { writeFileSync } from 'node:fs';
 import { expect, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
+import { plainContainer } from '../support/chart.js';
+import { serve } from '../support/http.js';
 import { readText, ROOT, tree } from '../support/files.js';
 import { chip, liveRapl } from '../support/hardware.js';
 import { NASTY, nastyChips } from '../support/nasty.js';
 import { testWith } from '../support/needs.js';
-import { daemon, POWEREXP } from '../support/powerexp.js';
+import { daemon } from '../support/powerexp.js';
 import { exec, until } from '../support/processes.js';
 import { prometheus } from '../support/prometheus.js';
 
@@ -62,14 +64,27 @@ testWith('prometheus')('every query of both dashboards returns data', async () =
   }, 50);
   onTestFinished(() => clearInterval(timer));
   const rootfs = tree({ [`var/log/pods/shop_cart_${uid}/log`]: '' });
-  const exporter = await daemon({ 'path.sysfs': sysfs, 'path.rootfs': rootfs, workloads: true });
-  const rules = parse(readText(ROOT, 'monitoring/rules.yml'));
+  const exporter = await daemon({
+    'path.sysfs': sysfs,
+    'path.rootfs': rootfs,
+    workloads: true,
+    'price-per-kwh': 0.3,
+    country: 'FR',
+  });
+  // This stands for kube-state-metrics, as a second target.
+  const owners = await serve((_, response) =>
+    response.end('kube_pod_owner{namespace="shop",pod="cart",owner_kind="ReplicaSet",owner_name="cart-1f"} 1\n'),
+  );
+  const targets = [exporter, owners].map(({ url }) => new URL(url).host);
+  const rules = parse(readText(ROOT, 'monitoring/rules.yml').replaceAll('offset 1m', 'offset 1s'));
   for (const group of rules.groups) delete group.interval;
-  const query = await prometheus(exporter.url, {}, rules);
+  const query = await prometheus(exporter.url, { static_configs: [{ targets }] }, rules);
   for (const name of ['host', 'fleet']) {
     const { panels } = JSON.parse(readText(ROOT, `monitoring/grafana-${name}.json`));
     expect(panels.length).toBeGreaterThan(5);
-    for (const { expr } of panels.flatMap(({ targets }) => targets)) {
+    for (const { expr, interval } of panels.flatMap((panel) => panel.targets)) {
+      // Grafana takes four times this for $__rate_interval, which then holds enough scrapes of 60 s.
+      if (expr.includes('$__rate_interval')) expect(interval).toBe('1m');
       const filled = expr
         .replaceAll('$instance', new URL(exporter.url).host)
         .replace(/\$__(range|rate_interval)/g, '1m');
@@ -78,23 +93,25 @@ testWith('prometheus')('every query of both dashboards returns data', async () =
   }
 });
 
-testWith('linux', 'prometheus')('on a healthy node or VM, the DaemonSet raises no alert', async () => {
-  const [{ args }] = parse(readText(ROOT, 'packaging/kubernetes/daemonset.yaml')).spec.template.spec.containers;
-  const rules = parse(readText(ROOT, 'monitoring/rules.yml'));
-  for (const rule of rules.groups.flatMap((group) => group.rules)) delete rule.for;
-  const alertsOn = async (sysfs, words) => {
-    const command = [...POWEREXP, ...words.map((word) => word.replace('=/host/', '=/'))];
-    const exporter = await daemon({ 'path.sysfs': sysfs }, { command });
-    await exporter.ready();
-    const query = await prometheus(exporter.url, {}, rules);
-    await until(async () => (await query('count_over_time(fleet:powerexp_host_power_watts:rate5m[1m])'))[0] > 2);
-    return query('ALERTS');
-  };
-  const server = await liveRapl(undefined, { more: { 'class/ipmi/ipmi0/dev': '240:0' } });
-  const gpuNode = await liveRapl(undefined, {
-    more: { 'bus/pci/devices/0000:01:00.0': { class: '0x030200', vendor: '0x10de' } },
-  });
-  const healthy = [server, gpuNode, tree({})].map((sysfs) => alertsOn(sysfs, args));
-  const sick = [alertsOn(server, ['--readers=rapl,pmic'])];
-  expect(await Promise.all([...healthy, ...sick])).toEqual([[], [], [], [1]]);
-});
+testWith('linux', 'prometheus')(
+  'on a healthy node or VM, the DaemonSet raises no warning, and a GPU that is not read gets a note',
+  async () => {
+    const { env } = plainContainer();
+    const rules = parse(readText(ROOT, 'monitoring/rules.yml'));
+    for (const rule of rules.groups.flatMap((group) => group.rules)) delete rule.for;
+    const alertsOn = async (sysfs, settings = {}) => {
+      const exporter = await daemon({ 'path.sysfs': sysfs, ...settings }, { env });
+      await exporter.ready();
+      const query = await prometheus(exporter.url, {}, rules);
+      await until(async () => (await query('count_over_time(fleet:powerexp_host_power_watts:rate5m[1m])'))[0] > 2);
+      return query('ALERTS{severity="warning"} or 2 * ALERTS{alertname="PowerexpGpuNotMeasured"}');
+    };
+    const server = await liveRapl(undefined, { more: { 'class/ipmi/ipmi0/dev': '240:0' } });
+    const gpuNode = await liveRapl(undefined, {
+      more: { 'bus/pci/devices/0000:01:00.0': { class: '0x030200', vendor: '0x10de' } },
+    });
+    const healthy = [server, gpuNode, tree({})].map((sysfs) => alertsOn(sysfs));
+    const sick = [alertsOn(server, { readers: 'rapl,pmic', 'skip-readers': 'msr' })];
+    expect(await Promise.all([...healthy, ...sick])).toEqual([[], [2], [], [1]]);
+  },
+);
