@@ -7,11 +7,13 @@ metadata:
 spec:
   jobLabel: app.kubernetes.io/name
   selector:
-    matchLabels:
-      app.kubernetes.io/name: powerexp
+    matchLabels: {{- include "powerexp.labels" . | nindent 6 }}
   podMetricsEndpoints:
     - port: metrics
-      # Keeps the namespace and pod of powerexp_workload_info.
+      {{- with .Values.podMonitor.interval }}
+      interval: {{ quote . }}
+      {{- end }}
+      # This keeps the namespace and pod labels of the workloads.
       honorLabels: true
       relabelings:
         - { sourceLabels: [__meta_kubernetes_pod_node_name], targetLabel: instance }

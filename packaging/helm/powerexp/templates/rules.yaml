@@ -4,5 +4,5 @@ kind: PrometheusRule
 metadata:
   name: {{ .Release.Name }}
   labels: {{- toYaml .Values.rules.labels | nindent 4 }}
-spec: {{- .Files.Get "rules.yml" | nindent 2 }}
+spec: {{- .Files.Get "files/rules.yml" | nindent 2 }}
 {{- end }}

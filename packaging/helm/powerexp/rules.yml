@@ -1,1 +1,0 @@
-../../../monitoring/rules.yml
