@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { root, version } from './bundle.mjs';
-import { carryForMacs, isSharedNode } from './native.mjs';
+import { carryForMacs } from './native.mjs';
+import { pinnedNode } from './pinned-node.mjs';
 
 const { values } = parseArgs({
   options: { dmg: { type: 'boolean' }, out: { type: 'string', default: join(root, 'release') } },
@@ -26,11 +27,9 @@ for (const path of ['packaging/macos/install.command', 'LICENSE', 'NOTICE'])
 
 carryForMacs(resources);
 
-const node = process.env.MAC_NODE ?? (isMac && !isSharedNode ? process.execPath : undefined);
-if (node) cpSync(node, join(resources, 'node'), { dereference: true });
-console.log(
-  `${app}${node ? '' : " (it uses the Mac's own Node; set MAC_NODE to an official macOS binary to include one)"}`,
-);
+// On an Intel Mac this one does not start, and the installer looks for the Mac's own.
+cpSync(process.env.MAC_NODE ?? pinnedNode('darwin-arm64'), join(resources, 'node'), { dereference: true });
+console.log(app);
 
 if (values.dmg) {
   const volume = mkdtempSync(join(tmpdir(), 'powerexp-dmg-'));

@@ -6,8 +6,9 @@ import { execFileSync } from 'node:child_process';
 import { parseArgs } from 'node:util';
 import { zipSync } from 'fflate';
 import { bundle, root, version } from './bundle.mjs';
-import { buildExecutable, HERE } from './executable.mjs';
+import { buildExecutable } from './executable.mjs';
 import { buildDeb, buildRpm } from './linux-packages.mjs';
+import { HERE, NODE_VERSION } from './pinned-node.mjs';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -30,7 +31,7 @@ try {
   mkdirSync(release, { recursive: true });
   const files = await bundle({ selfContained: true });
   const code = files.get('powerexp.cjs');
-  const licences = `${files.get('THIRD-PARTY.txt')}\n## koffi, libsql\n\nMIT; their own texts are inside the executable.\n\n## Node.js ${process.version}\n\nMIT and others: https://github.com/nodejs/node/blob/${process.version}/LICENSE\n`;
+  const licences = `${files.get('THIRD-PARTY.txt')}\n## koffi, libsql\n\nMIT; their own texts are inside the executable.\n\n## Node.js v${NODE_VERSION}\n\nMIT and others: https://github.com/nodejs/node/blob/v${NODE_VERSION}/LICENSE\n`;
   writeFileSync(join(release, 'THIRD-PARTY.txt'), licences);
   writeFileSync(join(scratch, 'powerexp.cjs'), code);
   const manPage = execFileSync(process.execPath, [join(scratch, 'powerexp.cjs'), 'man']);

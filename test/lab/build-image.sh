@@ -8,7 +8,7 @@ base=$work/base
 export BUILDAH_ISOLATION=chroot
 builder=(buildah --root "$work/images" --runroot "$work/run" --storage-driver vfs)
 
-mmdebstrap --quiet --variant=extract --include=libstdc++6,dash,coreutils bookworm "$base" "$("$here/apt-sources.sh")"
+mmdebstrap --quiet --variant=extract --include=libstdc++6,dash,coreutils,tar,gzip bookworm "$base" "$("$here/apt-sources.sh")"
 install -D "$(command -v node)" "$base/usr/local/bin/node"
 cp -rL "$(dirname "$(realpath "$(command -v npm)")")/.." "$base/usr/local/npm"
 ln -s ../npm/bin/npm-cli.js "$base/usr/local/bin/npm"
@@ -19,5 +19,5 @@ container=$("${builder[@]}" from scratch)
   --env "npm_config_registry=$(npm config get registry)" "$container"
 "${builder[@]}" commit --quiet --rm "$container" base
 
-"${builder[@]}" build --quiet --network host --build-arg BASE=localhost/base --tag powerexp "$here/../.."
+"${builder[@]}" build --quiet --network host --build-arg BASE=localhost/base --build-arg BUILDER=localhost/base --tag powerexp "$here/../.."
 "${builder[@]}" push --quiet powerexp "docker-archive:$1:powerexp:latest"
