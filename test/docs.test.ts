@@ -10,7 +10,7 @@ import { powerexp } from './support/powerexp.js';
 
 const PAGES = [
   'README.md',
-  ...readdirSync(`${ROOT}/docs`)
+  ...readdirSync(`${ROOT}/docs`, { recursive: true })
     .filter((name) => name.endsWith('.md'))
     .map((name) => `docs/${name}`),
 ];
@@ -54,19 +54,49 @@ test('the table of readers, and their lines in the help, equal their declaration
   await expectTable(
     'docs/readers.md',
     '# Readers',
-    ['Reader', 'Covers', 'Needs', 'How far to trust it', 'Tested against'],
-    READERS.map(({ name, docs }) => [code(name), docs.covers, docs.needs, docs.trust, docs.testedAgainst]),
+    ['Reader', 'Covers', 'Needs', 'How far to trust it'],
+    READERS.map(({ name, docs }) => [code(name), docs.covers, docs.needs, docs.trust]),
+  );
+  await expectTable(
+    'docs/tested.md',
+    '## Readers',
+    ['Reader', 'Tested against'],
+    READERS.map(({ name, docs }) => [code(name), docs.testedAgainst]),
   );
   const { stdout } = await powerexp(['--help-all']);
   expect(READERS.filter(({ name }) => !stdout.includes(`\n  ${name} `))).toEqual([]);
 });
 
-test('every link leads somewhere', () => {
-  const links = PAGES.flatMap((page) =>
-    [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) => join(dirname(page), target)),
+const anchorsOf = (page) =>
+  [...readText(ROOT, page).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+    title
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
   );
-  expect(links.filter((path) => !existsSync(join(ROOT, path)))).toEqual([]);
-  expect(links).toEqual(expect.arrayContaining(PAGES.slice(1)));
+
+test('every link leads to a file and to a heading in it, and the README leads to every page', () => {
+  const links = PAGES.flatMap((page) =>
+    [...readText(ROOT, page).matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g)].map(([, target, anchor]) => ({
+      page,
+      path: target ? join(dirname(page), target) : page,
+      anchor,
+    })),
+  );
+  const isBroken = ({ path, anchor }) => !existsSync(join(ROOT, path)) || (anchor && !anchorsOf(path).includes(anchor));
+  expect(links.filter(isBroken)).toEqual([]);
+  expect(links.flatMap(({ page, path }) => (page === 'README.md' ? path : []))).toEqual(
+    expect.arrayContaining(PAGES.slice(1)),
+  );
+});
+
+test('each message on the troubleshooting page is one that powerexp gives', () => {
+  const source = readdirSync(`${ROOT}/src`, { recursive: true })
+    .flatMap((name) => (name.endsWith('.ts') ? readText(ROOT, 'src', name) : []))
+    .join('');
+  const messages = [...readText(ROOT, 'docs/troubleshooting.md').matchAll(/^\| `([^`]+)`/gm)].map(([, text]) => text);
+  expect(messages.length).toBeGreaterThan(20);
+  expect(messages.filter((text) => !source.includes(text))).toEqual([]);
 });
 
 test('every flag and variable in an example exists', async () => {
@@ -88,7 +118,7 @@ test('every flag and variable in an example exists', async () => {
   for (const command of commands)
     known += ' ' + (await powerexp([...command.split(' ').filter(Boolean), command ? '--help' : '--help-all'])).stdout;
   const text = PAGES.map((page) => readText(ROOT, page)).join('\n');
-  const examples = text.match(/^(sudo )?powerexp .*?(?= -- |#|$)/gm).join(' ');
+  const examples = text.match(/^(\$ )?(sudo )?powerexp .*?(?= -- |#|;|$)/gm).join(' ');
   const used = [...examples.match(/--[a-z][\w.-]*/g), ...text.match(/POWEREXP_[A-Z_]+/g)];
   expect(used.filter((word) => !known.split(/[\s,;]+/).includes(word))).toEqual([]);
 });

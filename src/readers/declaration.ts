@@ -19,7 +19,7 @@ export interface Declaration<Own extends Declared = Declared> {
   /** Its meter holds one figure for this long, however often it is asked. */
   readonly refreshSeconds?: number;
   readonly settings: Own;
-  /** Its row in docs/readers.md. `covers` is also its line in the help. */
+  /** Its rows in docs/readers.md and docs/tested.md. `covers` is also its line in the help. */
   readonly docs: Readonly<Record<'covers' | 'needs' | 'trust' | 'testedAgainst', string>>;
   load(): Promise<{
     create: CreateReader<SettingsWith<Own>>;

@@ -16,7 +16,7 @@ if (['start', 'restart'].includes(action)) {
   const child = spawn(
     '/usr/bin/setpriv',
     [`--reuid=${user}`, `--regid=${user}`, '--init-groups', ...command.split(' ')],
-    { stdio: 'ignore', env: {} },
+    { stdio: 'ignore', env: config.env ?? {} },
   );
   writeFileSync(PID_FILE, String(child.pid));
   child.unref();

@@ -11,11 +11,12 @@ mount -t tmpfs -o mode=755 none /run
 echo ready
 exec sleep 170`;
 
-/** A mount namespace in which changes to /etc, /usr, /var and /run vanish with the test. */
-export async function sandbox() {
-  const holder = start(['unshare', '-m', 'sh', '-c', SCRIPT, scratch()]);
+/** A mount namespace in which changes to /etc, /usr, /var and /run vanish with the test. It may have a network of its own. */
+export async function sandbox({ hasOwnNetwork = false } = {}) {
+  const kinds = hasOwnNetwork ? ['-m', '-n', '-u'] : ['-m'];
+  const holder = start(['unshare', ...kinds, 'sh', '-c', SCRIPT, scratch()]);
   await until(() => holder.stdout || (holder.child.exitCode !== null && Promise.reject(new Error(holder.stderr))));
-  const enter = ['nsenter', '-m', '-t', holder.child.pid];
+  const enter = ['nsenter', ...kinds, '-t', holder.child.pid];
   return {
     enter,
     root: `/proc/${holder.child.pid}/root`,

@@ -15,7 +15,7 @@ export default declareReader({
     covers: 'Each AMD card',
     needs: 'The tool; groups `video` and `render`',
     trust: 'As hwmon, which wins where both see a card',
-    testedAgainst: 'Captures',
+    testedAgainst: 'Recorded output',
   },
   load: () => import('./probe.js'),
 });

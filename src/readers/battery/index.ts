@@ -8,7 +8,7 @@ export default declareReader({
     covers: 'A Linux or Windows laptop while it discharges; charge and health',
     needs: 'Nothing',
     trust: 'Whole system, but slow and smoothed',
-    testedAgainst: 'Captured and made trees; a real kernel with emulated batteries',
+    testedAgainst: 'Recorded and simulated sysfs; a real kernel with emulated batteries',
   },
   load: () => import('./probe.js'),
 });

@@ -62,7 +62,7 @@ export default declareReader({
     needs: '`--command.argv`',
     trust: 'As good as the meter',
     testedAgainst:
-      'Captures of nine rows (ACME, AEP, Monsoon); a gem5 excerpt; a 10 kHz stand-in; a real kernel with an emulated serial meter',
+      'Nine recorded rows (ACME, AEP, Monsoon); a gem5 excerpt; an imitation at 10 kHz; a real kernel with an emulated serial meter. No real output was available for arm-probe or caiman',
   },
   load: () => import('./probe.js'),
 });

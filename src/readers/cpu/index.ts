@@ -9,7 +9,7 @@ export default declareReader({
     covers: 'Utilisation, frequency, idle states, throttling, switches, interrupts',
     needs: 'Nothing',
     trust: "The kernel's counts; no power",
-    testedAgainst: 'A real VM; trees',
+    testedAgainst: 'A real VM; a simulated sysfs',
   },
   load: () => import('./probe.js'),
 });

@@ -8,7 +8,7 @@ export default declareReader({
     covers: 'An HPE Cray node, its CPUs, memory and accelerators',
     needs: 'Nothing',
     trust: "The node's own controller, about ten times a second",
-    testedAgainst: 'Made trees',
+    testedAgainst: 'A simulated sysfs',
   },
   load: () => import('./probe.js'),
 });

@@ -8,7 +8,7 @@ export default declareReader({
     covers: "A Windows PC's CPU and DRAM",
     needs: 'Windows 11, not in a VM',
     trust: 'As `rapl`',
-    testedAgainst: 'A stand-in driver under Wine',
+    testedAgainst: 'An imitation of the driver under Wine',
   },
   load: () => import('./probe.js'),
 });

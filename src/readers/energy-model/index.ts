@@ -9,7 +9,7 @@ export default declareReader({
     covers: 'Arm CPU clusters',
     needs: 'debugfs with a model in watts',
     trust: 'An estimate; running power only',
-    testedAgainst: 'Made trees',
+    testedAgainst: 'A simulated sysfs',
   },
   load: () => import('./probe.js'),
 });

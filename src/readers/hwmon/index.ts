@@ -17,7 +17,7 @@ export default declareReader({
     covers: 'Machine meters, supplies, sockets and GPUs that the kernel knows; temperatures, volts, amperes, fans',
     needs: 'Nothing',
     trust: 'As good as the chip; unknown chips stay out of the total',
-    testedAgainst: 'Captured and made trees; a real kernel with an emulated ACPI meter and I2C chip',
+    testedAgainst: 'Recorded and simulated sysfs; a real kernel with an emulated ACPI meter and I2C chip',
   },
   load: () => import('./probe.js'),
 });

@@ -17,7 +17,7 @@ export default declareReader({
     covers: "A MacBook's system power; charge and health",
     needs: 'Nothing',
     trust: 'Whole system, but a minute old',
-    testedAgainst: 'Captures',
+    testedAgainst: 'Recorded output',
   },
   load: () => import('./probe.js'),
 });

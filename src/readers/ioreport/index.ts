@@ -8,7 +8,7 @@ export default declareReader({
     covers: "Apple silicon's CPU, GPU, ANE and DRAM",
     needs: 'Nothing',
     trust: "Apple's own model of the chip; from macOS 27 some Macs give only the GPU",
-    testedAgainst: 'Captured channel lists, served by a C stand-in through koffi',
+    testedAgainst: 'Recorded channel lists, served by an imitation in C through koffi',
   },
   load: () => import('./probe.js'),
 });

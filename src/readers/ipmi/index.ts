@@ -36,7 +36,7 @@ export default declareReader({
     needs: '`ipmitool` and `/dev/ipmi0`, or `--ipmi.host`',
     trust: 'Coarse, and lags by seconds to minutes',
     testedAgainst:
-      'Real `ipmitool` with `ipmi_sim`, and on a real kernel with an emulated BMC (sensor); captures and a stand-in (DCMI)',
+      'Real `ipmitool` with `ipmi_sim`, and on a real kernel with an emulated BMC (sensor); recorded output and an imitation (DCMI)',
   },
   load: () => import('./probe.js'),
 });

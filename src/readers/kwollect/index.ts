@@ -33,7 +33,7 @@ export default declareReader({
     covers: "A testbed node's wattmeter",
     needs: '`--kwollect.url`',
     trust: 'At the wall; every sample, late',
-    testedAgainst: 'A stand-in server',
+    testedAgainst: 'An imitation of the server',
   },
   load: () => import('./probe.js'),
 });

@@ -23,7 +23,7 @@ export default declareReader({
     covers: 'CPU, DRAM and GPUs, through LibreHardwareMonitor',
     needs: '`--lhm.url`',
     trust: 'Sampled; a stale figure cannot be seen',
-    testedAgainst: 'Captures, served on loopback',
+    testedAgainst: 'Recorded output, served on loopback',
   },
   load: () => import('./probe.js'),
 });

@@ -11,7 +11,7 @@ export default declareReader({
     covers: 'A UPS, through NUT',
     needs: '`--plug nut://HOST/UPS`',
     trust: 'All that the UPS feeds; slow, and some make the figure up',
-    testedAgainst: 'Captures, served by real `upsd`',
+    testedAgainst: 'Recorded output, served by real `upsd`',
   },
   load: () => import('./probe.js'),
 });

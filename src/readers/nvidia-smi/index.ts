@@ -23,7 +23,7 @@ export default declareReader({
     covers: 'Each NVIDIA board',
     needs: "The driver's tool",
     trust: "The driver's sampled figure, integrated",
-    testedAgainst: 'Captures; a stand-in',
+    testedAgainst: 'Recorded output; an imitation',
   },
   load: () => import('./probe.js'),
 });

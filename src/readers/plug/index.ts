@@ -11,7 +11,7 @@ export default declareReader({
     covers: 'A Shelly or Tasmota plug',
     needs: '`--plug http://HOST`',
     trust: 'At the wall; sampled, and often in whole watts',
-    testedAgainst: 'Captures, served on loopback',
+    testedAgainst: 'Recorded output, served on loopback',
   },
   load: () => import('./probe.js'),
 });

@@ -15,7 +15,7 @@ export default declareReader({
     covers: 'Raspberry Pi 5 rails',
     needs: '`vcgencmd`; group `video`',
     trust: 'Leaves out USB, HATs and NVMe',
-    testedAgainst: 'A stand-in',
+    testedAgainst: 'An imitation',
   },
   load: () => import('./probe.js'),
 });

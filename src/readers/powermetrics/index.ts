@@ -17,7 +17,7 @@ export default declareReader({
     covers: "A Mac's CPU, GPU, ANE and DRAM; thermal pressure; an Intel Mac's SMC",
     needs: 'sudo; [runs only where needed](mac.md)',
     trust: "Apple's own model of the chip; no display or disk",
-    testedAgainst: 'Captures; a stand-in under real sudo',
+    testedAgainst: 'Recorded output; an imitation under real sudo',
   },
   load: () => import('./probe.js'),
 });

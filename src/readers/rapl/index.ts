@@ -8,7 +8,7 @@ export default declareReader({
     covers: 'Intel and AMD packages, DRAM, `psys`; limits',
     needs: 'Read access to `energy_uj`',
     trust: 'Good for the package; nothing else on the board',
-    testedAgainst: 'Captured trees; trees that count and wrap; a real kernel with emulated registers',
+    testedAgainst: 'Recorded sysfs; simulated counters that wrap; a real kernel with emulated registers',
   },
   load: () => import('./probe.js'),
 });

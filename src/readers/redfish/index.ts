@@ -25,7 +25,7 @@ export default declareReader({
     covers: "A server's input; each supply",
     needs: '`--redfish.url` and a read-only user',
     trust: 'As `ipmi`',
-    testedAgainst: 'Captured trees served on loopback',
+    testedAgainst: 'Recorded answers, served on loopback',
   },
   load: () => import('./probe.js'),
 });

@@ -8,7 +8,7 @@ export default declareReader({
     covers: "A Mac's whole system and its adapter; an Intel Mac's CPU",
     needs: 'Nothing',
     trust: 'Whole system, without charging; sampled',
-    testedAgainst: 'Captures, served by a C stand-in through koffi',
+    testedAgainst: 'Recorded output, served by an imitation in C through koffi',
   },
   load: () => import('./probe.js'),
 });

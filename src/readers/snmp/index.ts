@@ -57,7 +57,7 @@ export default declareReader({
     covers: 'PDU inlets and outlets, UPS lines, iDRAC',
     needs: '`--snmp.target` and a preset or OID',
     trust: 'At the wall; counts only what `--snmp.supply` names',
-    testedAgainst: 'Captured walks served by real `snmpd`, v1, v2c and v3',
+    testedAgainst: 'Recorded walks served by real `snmpd`, v1, v2c and v3',
   },
   load: () => import('./probe.js'),
 });
