@@ -1,7 +1,7 @@
 import { cpus } from 'node:os';
 import { cleanUp } from './support.mjs';
 
-const BENCHES = ['overhead', 'serving', 'features', 'trace', 'accuracy', 'store'];
+const BENCHES = ['overhead', 'serving', 'features', 'trace', 'accuracy', 'gpu', 'store'];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : BENCHES;
 const unknown = chosen.find((name) => !BENCHES.includes(name));
 if (unknown) {

@@ -3,7 +3,17 @@ import { mkdtempSync, rmSync, statSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import Database from 'libsql';
-import { inRepository, report } from './support.mjs';
+import {
+  childrenOf,
+  inRepository,
+  memoryMB,
+  powerexp as daemon,
+  POWEREXP,
+  report,
+  scratch,
+  sleep,
+  start,
+} from './support.mjs';
 
 const DAY = 86_400;
 const powerexp = (...args) =>
@@ -34,14 +44,76 @@ function fill(path, workloads) {
       ...(scope === 'host' ? [] : [[2, first, hours, DAY]]),
     ];
     for (const [tier, from, to, step] of tiers)
-      database.exec(`INSERT INTO ${scope}_usage SELECT ${tier}, n, id, ${step}, ${step} - 0.01, ${step} * (1.1 + id % 7), 0, ${step} * 1.3e-7, ${step} * 1.7e-4
+      database.exec(`INSERT INTO ${scope}_usage SELECT ${tier}, n, id, ${step}, ${step} - 0.01, ${step} * (1.1 + id % 7), 0, ${step} * 1.3e-7, ${step} * 1.7e-4, 0
         FROM ${range(from, to, step)} CROSS JOIN series WHERE kind = '${scope}'`);
   }
   database.exec('COMMIT; PRAGMA wal_checkpoint(TRUNCATE)');
   database.close();
 }
 
-export function run() {
+/** A cluster's pods have new names each day. Each is busy for one hour. */
+function addPassingNames(path, namesADay) {
+  const database = new Database(path);
+  const today = Math.floor(Date.now() / 1000 / DAY) * DAY;
+  database.exec(`BEGIN;
+    INSERT INTO series SELECT NULL, 'pod', 'a-namespace/a-job-of-usual-length-' || n, 'EUR'
+      FROM (WITH RECURSIVE r(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM r WHERE n + 1 < ${365 * namesADay}) SELECT n FROM r);
+    INSERT INTO workload_usage SELECT iif(age > 15, 2, 1), ${today} - age * ${DAY}, id, iif(age > 15, ${DAY}, 3600), 3600, 9000 + id % 977, 0, 5e-4, 0.6, 0
+      FROM (SELECT id, 365 - (row_number() OVER (ORDER BY id) - 1) / ${namesADay} AS age FROM series WHERE kind = 'pod');
+    COMMIT; PRAGMA wal_checkpoint(TRUNCATE)`);
+  database.close();
+}
+
+/** The most memory that any one of the processes holds while the work runs. */
+async function peakOf(pids, work) {
+  let [peak, isDone] = [0, false];
+  const done = work.finally(() => (isDone = true));
+  for (; !isDone; await sleep(0.01)) peak = Math.max(peak, ...pids().map((pid) => memoryMB(pid, 'VmHWM') || 0));
+  await done;
+  return peak;
+}
+
+async function growth(namesADay) {
+  const path = join(scratch(), 'history.db');
+  fill(path, 1);
+  addPassingNames(path, namesADay);
+  report(`A year of ${namesADay} new names a day, MB`, '', statSync(path).size / 1e6);
+  const secondsSince = (from) => `${((performance.now() - from) / 1000).toFixed(1)} s`;
+  for (const format of ['table', 'json']) {
+    const from = performance.now();
+    const child = start([
+      ...POWEREXP,
+      'report',
+      '--store',
+      path,
+      '--since',
+      'all',
+      '--by',
+      'workload',
+      '--format',
+      format,
+    ]);
+    const peak = await peakOf(() => [child.pid], child.closed);
+    if (child.exitCode !== 0) throw new Error('the report failed');
+    report(`  report --by workload as ${format}, MB`, secondsSince(from), peak, { most: 150 });
+  }
+  const server = await daemon('--readers', 'estimate', '--store', path);
+  const from = performance.now();
+  const view = fetch(`http://${server.address}/report?view=year`).then((response) => response.json());
+  const peak = peakOf(() => [server.pid, ...childrenOf(server.pid)], view);
+  let [slowest, isDone] = [0, false];
+  void view.then(() => (isDone = true));
+  for (; !isDone; await sleep(0.02)) {
+    const asked = performance.now();
+    await server.scrape();
+    slowest = Math.max(slowest, performance.now() - asked);
+  }
+  report("  the page's year view, MB", secondsSince(from), await peak, { most: 150 });
+  report('  the slowest scrape meanwhile, ms', '', slowest, { most: 250 });
+}
+
+export async function run() {
+  for (const namesADay of [300, 3000]) await growth(namesADay);
   for (const workloads of [200, 2000]) {
     const folder = mkdtempSync(join(tmpdir(), 'powerexp-bench-'));
     const path = join(folder, 'history.db');

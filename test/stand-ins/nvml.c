@@ -11,14 +11,17 @@
 #include <time.h>
 #include <unistd.h>
 
+#ifndef FOLDER
+#define FOLDER getenv("NVML_STAND_IN")
+#endif
 #define MODULE_CPU_WATTS 100
 typedef struct { char legacy[16]; unsigned domain, bus, device, id, subsystem; char bus_id[32]; } Pci;
 typedef struct { unsigned id, scope; long long time, latency; int type, status; union { unsigned narrow; uint64_t wide; } value; } Field;
 
 static FILE *open_in_folder(const char *name, int card, const char *mode) {
   char path[4096];
-  if (card < 0) snprintf(path, sizeof path, "%s/%s", getenv("NVML_STAND_IN"), name);
-  else snprintf(path, sizeof path, "%s/%d.%s", getenv("NVML_STAND_IN"), card, name);
+  if (card < 0) snprintf(path, sizeof path, "%s/%s", FOLDER, name);
+  else snprintf(path, sizeof path, "%s/%d.%s", FOLDER, card, name);
   return fopen(path, mode);
 }
 
