@@ -1,6 +1,6 @@
 .DEFAULT_GOAL := help
 TARGETS ?= here linux-arm64 win32-x64
-.PHONY: help build run test test-system lint mutate bench soak dist app dmg-unsigned clean
+.PHONY: help build run test test-system test-kubelet lint mutate bench soak dist app dmg-unsigned clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-14s%s\n", $$1, $$2 }' Makefile
@@ -19,6 +19,9 @@ test: node_modules/.package-lock.json ## Run the tests; pick some with ARGS=rapl
 
 test-system: node_modules/.package-lock.json ## Run the tests that install packages or take long
 	npm run test:system -- $(ARGS)
+
+test-kubelet: node_modules/.package-lock.json ## Run the chart's pod under a real kubelet, in the QEMU guest
+	npx vitest run --project kubelet
 
 lint: node_modules/.package-lock.json ## Check style, types and the direction of imports
 	npm run lint

@@ -39,12 +39,14 @@ export default defineConfig({
       // These mostly wait, so more of them run at once than there are cores.
       project('together', 0, {
         include: ['test/**/*.test.ts'],
-        exclude: ['**/*.alone.test.ts', 'test/system/**'],
+        exclude: ['**/*.alone.test.ts', 'test/system/**', 'test/kubelet/**'],
         maxWorkers: 6,
       }),
       // These compare with the CPU time of the whole machine, or need counters that keep exact pace.
       project('alone', 1, { include: ['test/**/*.alone.test.ts'], fileParallelism: false }),
       project('system', 2, { include: ['test/system/**/*.test.ts'], fileParallelism: false }),
+      // This takes too long for CI.
+      project('kubelet', 3, { include: ['test/kubelet/*.test.ts'] }),
     ],
   },
 });

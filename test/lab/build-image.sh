@@ -21,3 +21,11 @@ container=$("${builder[@]}" from scratch)
 
 "${builder[@]}" build --quiet --network host --build-arg BASE=localhost/base --build-arg BUILDER=localhost/base --tag powerexp "$here/../.."
 "${builder[@]}" push --quiet powerexp "docker-archive:$1:powerexp:latest"
+
+# A kubelet needs an image that only waits, to hold each pod's namespaces.
+if [[ -n ${2:-} ]]; then
+  container=$("${builder[@]}" from localhost/base)
+  "${builder[@]}" run "$container" -- rm -r /usr/local/npm /usr/local/bin/node
+  "${builder[@]}" config --entrypoint '["/bin/sleep", "infinity"]' "$container"
+  "${builder[@]}" commit --quiet --squash --rm "$container" "docker-archive:$2:pause:latest"
+fi

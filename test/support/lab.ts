@@ -51,8 +51,8 @@ export function releasedDeb() {
   return join(folder, 'release', find());
 }
 
-export function buildImage(path) {
-  run(`${ROOT}/test/lab/build-image.sh`, [path]);
+export function buildImage(path, pausePath = '') {
+  run(`${ROOT}/test/lab/build-image.sh`, [path, pausePath]);
   return path;
 }
 
@@ -80,7 +80,7 @@ function sensorRecords() {
 export async function bootGuest(files) {
   const [guest, folder] = [guestFolder(), mkdtempSync(join(tmpdir(), 'powerexp-guest-'))];
   mkdirSync(`${folder}/files`);
-  for (const [name, path] of Object.entries(files)) run('cp', ['-r', path, `${folder}/files/${name}`]);
+  for (const [name, path] of Object.entries(files)) run('cp', ['-rH', path, `${folder}/files/${name}`]);
   run('mkfs.ext4', ['-q', '-F', '-d', `${folder}/files`, `${folder}/files.img`, '1G']);
   writeFileSync(`${folder}/sensors`, sensorRecords());
   run('mkfifo', [`${folder}/meter.in`, `${folder}/meter.out`]);
