@@ -127,7 +127,9 @@ describe('every command', () => {
   test('compare says that a run was incomplete, whatever else is wrong with it', async () => {
     const json = `${scratch()}/result.json`;
     await powerexp(['measure', ...flags({ ...steadyHost(), json }), 'true']);
-    const partial = saved(readText(json).replaceAll('"complete": true', '"complete": false'));
+    const result = JSON.parse(readText(json));
+    Object.assign(result.runs[0], { complete: false, too_short: true, duration_seconds: 0.001 });
+    const partial = saved(JSON.stringify(result));
     expect((await powerexp(['compare', json, partial])).stderr).toMatch(
       /too short.*runs of [\d.]+ s or more[^]*second result was incomplete/,
     );

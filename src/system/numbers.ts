@@ -36,8 +36,9 @@ export function numberIn(value: unknown, refuse: (why: string) => Error): number
 export const UNIT_SIZES = { W: 1, mW: 1e-3, uW: 1e-6, kW: 1e3, A: 1, mA: 1e-3 } as const;
 export type Unit = keyof typeof UNIT_SIZES;
 
-/** A unit by its symbol or its name, in any letter case. No machine draws megawatts, so `MW` is `mW`. */
+/** A unit by its symbol or its name, in any letter case. `MW` is refused, since it means megawatts. */
 export function parseUnit(text: string): Unit | undefined {
+  if (/^\s*M[WwAa]\s*$/.test(text)) return undefined;
   const symbol = text
     .trim()
     .toLowerCase()

@@ -54,7 +54,10 @@ test('the next best source counts while the best is set aside, and a sensor that
   }
   await clock.advance(20);
   expect([[...seen], host().watts]).toEqual([[280], 300]);
-  expect(log.lines).toEqual([expect.stringContaining('next to 0 W'), expect.stringContaining('believed again')]);
+  expect(log.lines).toEqual([
+    expect.stringContaining('next to 0 W'),
+    expect.stringContaining('counts in the total again'),
+  ]);
 });
 
 test('a spike above a limit and an idle GPU at 0 W stay; a lasting excess and a busy GPU at 0 W do not', async () => {

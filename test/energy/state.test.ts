@@ -106,7 +106,7 @@ test("a lagging meter's shortfall is taken off its later spans, unless it turns 
   each(12, 13, { cpu: 50, psys: 20 });
   expect([state.machine.debt, log.lines.length]).toEqual([0, 1]);
   each(14, 18, { cpu: 50, psys: 70 });
-  expect([spans('other').at(-1), log.lines.at(-1)]).toEqual([[17, 18, 20], 'psys psys d is believed again']);
+  expect([spans('other').at(-1), log.lines.at(-1)]).toEqual([[17, 18, 20], 'psys psys d counts in the total again']);
 });
 
 test('a spare meter that fails its check leaves the debt alone', () => {

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { unmatchedAssignments } from '../../src/monitor/unmatched.js';
 import { present } from '../../src/readers/reader.js';
 import { meter, part, power, socketPart } from '../../src/readers/reading.js';
 import { near } from '../support/in-process.js';
@@ -83,7 +84,7 @@ test('every sensor has its place in the total, and the reason', async () => {
     delaySeconds: 0,
   });
   expect(host.ratios).toEqual([{ reader: 'hwmon', device: 'twin', reference: 'rapl', ratio: 0.8 }]);
-  expect(monitor.unmatchedAssignments()).toEqual([expect.stringContaining('"x"')]);
+  expect(unmatchedAssignments(settings.assign, monitor.sample())).toEqual([expect.stringContaining('"x"')]);
 });
 
 test.each([

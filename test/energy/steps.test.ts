@@ -268,7 +268,7 @@ test.each([
   [0, { restsAtZero: true }, part('dram', 'd'), {}, 'sound'],
   [0.1, { restsAtZero: true }, CPU, {}, 'sound'],
 ])('%d W from %o as %o under %o is %s', (value, sensor, role, conditions, expected) => {
-  const finding = findingOf(value, sensor, role, conditions, {});
+  const finding = findingOf(value, sensor, role, conditions, { isCpuBusy: false });
   expect(finding.reason ?? finding).toBe(expected);
 });
 

@@ -121,7 +121,7 @@ testWith('prometheus')(
     const reached = await exporter.value('host_energy_joules_total');
     await expect.poll(async () => Number((await ask(counter))[0]?.value[1])).toBeGreaterThan(reached + 100);
     const scraped = new Set((await exporter.get('/metrics')).text.match(/^\w+/gm));
-    expect(new Set((await ask('{job="powerexp"}')).map(({ metric }) => metric.__name__))).toEqual(scraped);
+    expect(new Set((await ask('{job="powerexp"}')).map(({ metric }) => metric.__name__))).toEqual(scraped.add('up'));
     expect(await exporter.value('remote_write_dropped_samples_total')).toBe(0);
     await stop(exporter);
     const [{ values }] = await ask(`${counter}[5m]`);

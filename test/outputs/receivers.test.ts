@@ -72,7 +72,10 @@ test('a broker that was away is no rival, and a rival that has gone is forgotten
   watch.connected(0);
   watch.closed(100);
   watch.connected(101);
-  expect([watch.isAlone(102), watch.isAlone(146)]).toEqual([false, true]);
+  expect([watch.isAlone(102), watch.isAlone(104)]).toEqual([false, true]);
+  watch.closed(105);
+  watch.connected(106);
+  expect([watch.isAlone(150), watch.isAlone(151)]).toEqual([false, true]);
   watch.closed(200);
   watch.failed();
   watch.connected(210);

@@ -191,7 +191,7 @@ test('doctor explains each sensor, and the line that it prints for an unknown on
     ...chip(2, 'x', labelled('spbm', { gpu: 3 })),
   });
   const { stdout } = await powerexp(['doctor', ...flags({ readers: 'hwmon', 'path.sysfs': sysfs, interval: '100ms' })]);
-  for (const row of [/^set aside .*ACPI000D.* next to 0 W/m, /^inside .* inside sys_total/m, /^unknown .*ina226/m])
+  for (const row of [/^not plausible .*ACPI000D.* next to 0 W/m, /^inside .* inside sys_total/m, /^unknown .*ina226/m])
     expect(stdout).toMatch(row);
   const assign = /--assign '(.*)'/.exec(stdout)[1];
   const settings = { readers: 'hwmon', 'path.sysfs': sysfs };

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, statSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { delimiter, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import { test } from 'vitest';
 import { hasCommit } from '../../scripts/released.mjs';
 import { findProgram } from '../../src/platform/index.js';
@@ -11,7 +11,6 @@ import { readText, ROOT } from './files.js';
 export const CORPUS = resolve(ROOT, process.env.CORPUS_DIR ?? '../shared/corpus');
 
 /** `.ci/run` installs the programs of conda-forge in this folder. */
-if (process.env.CONDA_TOOLS) process.env.PATH += `${delimiter}${join(process.env.CONDA_TOOLS, 'bin')}`;
 export const CONDA_PYTHON = process.env.CONDA_TOOLS ? join(process.env.CONDA_TOOLS, 'bin/python') : 'python3';
 
 const inNamespace = (...command) =>

@@ -113,6 +113,15 @@ testWith(
     const { data } = (await list('configmaps')).find(({ metadata }) => metadata.labels?.grafana_dashboard === '1');
     expect(Object.values(data).map((text) => JSON.parse(text).uid)).toEqual(['powerexp-fleet', 'powerexp-host']);
 
+    const guide = readText(ROOT, 'docs/guides/cluster.md');
+    const values = `${tree({ 'values.yaml': /```yaml\n([^]*?)```/.exec(guide)[1] })}/values.yaml`;
+    for (const line of guide.match(/^(kubectl|helm) .*/gm)) {
+      const [program, ...words] = line
+        .replaceAll('packaging/', `${ROOT}/packaging/`)
+        .replace('-f values.yaml', `-f ${values}`)
+        .split(' ');
+      await { kubectl, helm }[program](...words);
+    }
     const site = [
       'imagePullSecrets[0].name=login,priorityClassName=system-node-critical,settings.redfish\\.password-file=/bmc/password',
       'extraVolumes[0].name=bmc,extraVolumes[0].secret.secretName=bmc,extraVolumeMounts[0].name=bmc,extraVolumeMounts[0].mountPath=/bmc',
@@ -122,7 +131,7 @@ testWith(
     const selectors = (await list('daemonsets')).map(
       ({ spec }) => spec.selector.matchLabels['app.kubernetes.io/instance'],
     );
-    expect(selectors).toEqual([undefined, 'meter', 'second', 'second']);
+    expect(selectors).toEqual([undefined, 'meter', 'second', 'second', 'powerexp', 'powerexp']);
   },
 );
 

@@ -61,7 +61,7 @@ test('the library works from the tarball, by import and by require, with types',
     left: 0,
   });
   const home = `${cwd}/node_modules/powerexp`;
-  const links = ['README.md', ...readdirSync(`${home}/docs`).map((name) => `docs/${name}`)]
+  const links = ['README.md', ...readdirSync(`${home}/docs`, { recursive: true }).map((name) => `docs/${name}`)]
     .filter((page) => page.endsWith('.md'))
     .flatMap((page) =>
       [...readText(home, page).matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, target]) =>

@@ -1,5 +1,7 @@
 /** This is longer than the longest pause between two tries to connect, so a rival would have come back by then. */
 const PROOF_SECONDS = 45;
+/** A rival that has been put out for the first time comes back within a second. */
+const FIRST_PROOF_SECONDS = 3;
 
 /**
  * A broker ends a client's connection when another client comes with the same id. Home Assistant would take each change
@@ -27,6 +29,9 @@ export class RivalWatch {
 
   /** Whether this client is known to be the only one with its id. */
   isAlone(now: number): boolean {
-    return this.evictions === 0 || now - (this.connectedAt ?? now) >= PROOF_SECONDS;
+    return (
+      this.evictions === 0 ||
+      now - (this.connectedAt ?? now) >= (this.evictions > 1 ? PROOF_SECONDS : FIRST_PROOF_SECONDS)
+    );
   }
 }
