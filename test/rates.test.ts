@@ -203,7 +203,7 @@ test("a day's list is asked for once, for its own date, and the next before it r
 });
 
 test('a supplier that is down is asked less and less, its known slots stay, and no token is logged', async () => {
-  let status;
+  let status = undefined;
   const { clock, requests, rate, log } = await supplier(
     () => status ?? [slot(['start', 'end'], { value: 0.3 }, NOON, 7200)],
     { tokenFile: saved('SECRET\n') },

@@ -1,6 +1,5 @@
 import type { Amount, HostTotal, SensorAmount } from '../energy/amounts.js';
 import type { CountedSpan } from '../energy/state.js';
-import type { IdleBaseline } from '../workloads/baseline.js';
 import type { Component, Detail } from '../readers/reading.js';
 import type { ReaderStatus } from '../sampler/health.js';
 
@@ -32,6 +31,11 @@ export interface TargetAmount extends Amount {
   readonly processes: number;
   /** Set while no process has ever had this name. */
   readonly problem?: string;
+}
+
+export interface IdleBaseline {
+  readonly watts: number;
+  readonly source: 'given' | 'model' | 'measured' | 'inferred';
 }
 
 export interface Cost {

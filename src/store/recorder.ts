@@ -45,6 +45,7 @@ export class HistoryRecorder {
   private readonly minutes = new Minutes((row) => this.waiting.add(row));
   private readonly problems: ProblemLog;
   private generation = 0;
+  private hasEnergy = false;
   private dueAt: number | undefined;
 
   /** Throws for a file of another program or of a newer format, and for one that another exporter writes. */
@@ -77,6 +78,7 @@ export class HistoryRecorder {
 
   take(charge: Charge): void {
     this.followClock();
+    this.hasEnergy = true;
     this.minutes.add(charge, this.wallClock.offset);
   }
 
@@ -84,7 +86,8 @@ export class HistoryRecorder {
   writeIfDue(): void {
     const now = this.sampler.clock.now();
     if (now < (this.dueAt ??= now + FIRST_WRITE_SECONDS)) return;
-    this.dueAt = now + WRITE_SECONDS - this.sampler.intervalSeconds / 2;
+    // A slow meter may not have given any energy yet.
+    this.dueAt = now + (this.hasEnergy ? WRITE_SECONDS : FIRST_WRITE_SECONDS) - this.sampler.intervalSeconds / 2;
     this.write();
   }
 

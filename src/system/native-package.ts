@@ -48,13 +48,11 @@ function fromAssets(name: NativePackage): unknown {
 
 export const QUARANTINE_FIX = 'remove the mark of the download with "xattr -dr com.apple.quarantine powerexp.app"';
 
-function fixFor(name: NativePackage, error: unknown): string {
+function fixFor(error: unknown): string {
   if (/system policy|code signature|quarantine/i.test(describeError(error))) return QUARANTINE_FIX;
   if (errorCode(error) === 'ERR_DLOPEN_FAILED')
     return `on Windows, install Microsoft's Visual C++ Redistributable; on a Mac, ${QUARANTINE_FIX}`;
-  const reinstall = 'install powerexp again without --omit=optional';
-  // libsql has no build for Windows on Arm, RISC-V, POWER or FreeBSD.
-  return name === 'libsql' ? `run powerexp on Node.js 24, which has SQLite built in, or ${reinstall}` : reinstall;
+  return 'install powerexp again without --omit=optional';
 }
 
 export function loadNative(name: NativePackage): unknown {
@@ -63,6 +61,6 @@ export function loadNative(name: NativePackage): unknown {
     return loaded.get(name);
   } catch (error) {
     const cause = describeError(error).split(/[\r\n\uFFFD]/)[0];
-    throw new Failure(`the optional package ${name} does not load (${cause}); ${fixFor(name, error)}`);
+    throw new Failure(`the optional package ${name} does not load (${cause}); ${fixFor(error)}`);
   }
 }

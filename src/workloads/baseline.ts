@@ -1,13 +1,7 @@
+import type { IdleBaseline } from '../monitor/snapshot.js';
 import { sum } from '../system/values.js';
 
 /** `inferred` is from power under load; it becomes `measured` once the machine has been seen at rest. */
-export type BaselineSource = 'given' | 'model' | 'measured' | 'inferred';
-
-export interface IdleBaseline {
-  readonly watts: number;
-  readonly source: BaselineSource;
-}
-
 /** The power that is shared by CPU time, over one window. */
 export interface LoadSample {
   /** The packages; or the whole machine, where `isMachine`. */

@@ -1,5 +1,6 @@
+import type { IdleBaseline } from '../monitor/snapshot.js';
 import { shareOfTdp, TDP_CURVE, type TdpCurve } from '../readers/estimate/curve.js';
-import type { Baseline, IdleBaseline, LoadSample } from './baseline.js';
+import type { Baseline, LoadSample } from './baseline.js';
 
 export interface LearningConstants {
   /** A package's idle power over its TDP. */

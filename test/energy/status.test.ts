@@ -29,7 +29,7 @@ async function sampleOf(readers, { settings = {}, inventory, wallLine } = {}) {
   const hardware = inventory && (() => ({ gpus: [], isChosen: false, ...inventory }));
   const { monitor, log } = simulate(Object.fromEntries(probes), settings, clock, { inventory: hardware, wallLine });
   await clock.advance(21);
-  return { ...monitor.snapshot(), monitor, logged: log.lines };
+  return { ...monitor.snapshot(), monitor, assign: settings.assign, logged: log.lines };
 }
 const until =
   (end, value, later = 'silent') =>
@@ -37,7 +37,7 @@ const until =
     time < end ? value : later;
 
 test('every sensor has its place in the total, and the reason', async () => {
-  const { sensors, host, monitor } = await sampleOf(
+  const { sensors, host, monitor, assign } = await sampleOf(
     {
       rapl: { cpu: [CPU, 50], core: [undefined, 9, { inside: 'the package' }], never: [part('dram', 'd'), 'silent'] },
       hwmon: {
@@ -84,7 +84,7 @@ test('every sensor has its place in the total, and the reason', async () => {
     delaySeconds: 0,
   });
   expect(host.ratios).toEqual([{ reader: 'hwmon', device: 'twin', reference: 'rapl', ratio: 0.8 }]);
-  expect(unmatchedAssignments(settings.assign, monitor.sample())).toEqual([expect.stringContaining('"x"')]);
+  expect(unmatchedAssignments(assign, monitor.sample())).toEqual([expect.stringContaining('"x"')]);
 });
 
 test.each([

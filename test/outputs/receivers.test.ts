@@ -1,10 +1,13 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import { expect, onTestFinished, test } from 'vitest';
+import { PbfWriter } from 'pbf';
+import { uncompress } from 'snappyjs';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { RivalWatch } from '../../src/outputs/push/rival-watch.js';
 import { steadyHost } from '../support/hardware.js';
 import { serve } from '../support/http.js';
 import { daemon } from '../support/powerexp.js';
+import { simulateDaemon } from '../support/simulation.js';
 
 const pushing = (url) => daemon({ ...steadyHost(), 'remote-write': `${url}/write`, 'remote-write.interval': '100ms' });
 
@@ -80,4 +83,24 @@ test('a broker that was away is no rival, and a rival that has gone is forgotten
   watch.failed();
   watch.connected(210);
   expect(watch.isAlone(210)).toBe(true);
+});
+
+test('after the clock is set back by a day, pushes carry the new time, and the log says so once', async () => {
+  const bodies = [];
+  const { url } = await serve(async (request, response) => {
+    bodies.push(Buffer.from(uncompress(Buffer.concat(await request.toArray()))));
+    response.end();
+  });
+  const now = vi.spyOn(Date, 'now').mockReturnValue(1.8e12);
+  onTestFinished(() => now.mockRestore());
+  const { log } = await simulateDaemon({}, { 'remote-write': url, 'remote-write.interval': '100ms' });
+  const countAt = (milliseconds) => {
+    const writer = new PbfWriter();
+    writer.writeVarintField(2, milliseconds);
+    return bodies.filter((body) => body.includes(Buffer.from(writer.finish()))).length;
+  };
+  await expect.poll(() => countAt(1.8e12)).toBe(1);
+  now.mockReturnValue(1.8e12 - 86_400_000);
+  await expect.poll(() => countAt(1.8e12 - 86_400_000 + 2)).toBe(1);
+  expect(log.lines.filter((line) => line.includes('set back by 24 h'))).toHaveLength(1);
 });

@@ -66,7 +66,7 @@ export async function manualMachine({ isLaptop = false, hasGpu = false, hasPlug 
   const [box, home, procfs] = [await sandbox({ hasOwnNetwork: true }), scratch(), desktopProcfs()];
   chownSync(home, USER.id, USER.id);
   const systemctl = standIn('systemctl', { env: { POWEREXP_PATH_PROCFS: procfs } });
-  const program = `#!/bin/sh\n[ "$1" != service ] || unset POWEREXP_PATH_PROCFS\nexec ${publicCopy().join(' ')} "$@"\n`;
+  const program = `#!/bin/sh\n[ "$1" != service ] || unset POWEREXP_PATH_PROCFS\nexec ${publicCopy('koffi', 'libsql').join(' ')} "$@"\n`;
   writeFileSync(`${box.root}/usr/local/bin/powerexp`, program, { mode: 0o755 });
   await box.succeed(
     ...[

@@ -2,6 +2,7 @@ import { cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { firstReading, openSession } from '../../src/app/session.js';
 import { reportOf } from '../../src/monitor/json.js';
+import { packageFiles } from '../../src/system/package-files.js';
 import { ROOT, scratch } from './files.js';
 import { request } from './http.js';
 import { memoryLog, settingsOf } from './in-process.js';
@@ -11,9 +12,11 @@ export const POWEREXP = [process.execPath, join(ROOT, 'dist/powerexp.cjs')];
 export const NOBODY = { uid: 65_534, gid: 65_534 };
 
 /** A copy that other users can run, wherever the checkout is. */
-export function publicCopy() {
+export function publicCopy(...nativePackages) {
   const directory = scratch();
   cpSync(join(ROOT, 'dist'), directory, { recursive: true });
+  for (const name of nativePackages)
+    for (const [path, from] of packageFiles(name, join(ROOT, 'package.json'))) cpSync(from, join(directory, path));
   return [process.execPath, join(directory, 'powerexp.cjs')];
 }
 

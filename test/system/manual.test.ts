@@ -54,6 +54,8 @@ async function outputOf(line, { commandFor }, { stopsExporter }) {
     if (stopsExporter) await exporter.stop();
     return stdout;
   }
+  // The steps of an install differ from system to system.
+  if (line.includes('service install')) return `...\n${(await succeed(commandFor(line))).trim().split('\n').at(-1)}`;
   if (!line.startsWith('powerexp report')) return succeed(commandFor(line));
   return until(() => exec(commandFor(line)).then(({ status, stdout }) => status === 0 && stdout));
 }
@@ -67,7 +69,7 @@ for (const [name, kind] of Object.entries(PAGES))
     tree(filesIn(page), machine.home);
     try {
       for (const [block, line, printed] of page.matchAll(BLOCK)) {
-        const output = `${(await outputOf(line, machine, kind)).replace(/ +$/gm, '').trim()}\n`;
+        const output = `${(await outputOf(line, machine, kind)).replace(/ +$/gm, '').replace(/^\n+|\n+$/g, '')}\n`;
         if (isUpdate) page = page.replace(block, () => `\`\`\`console\n$ ${line}\n${output}\`\`\``);
         expect(shapeOf(output), line).toEqual(shapeOf(isUpdate ? output : printed));
       }
@@ -130,7 +132,7 @@ testWith(
       response.writeHead(200, { 'content-type': stdout.slice(end + 1) }).end(stdout.slice(0, end));
     });
     if (isUpdate) await sleep(55);
-    const { page, text } = await browse(url, { viewport: { width: 1200, height: 1180 } });
+    const { page, text } = await browse(url, { viewport: { width: 1200, height: 1060 } });
     await expect.poll(() => text('#totals')).toMatch(/Battery\s+70%, 2 h 41 min left at 14.5 W/);
     await expect.poll(() => text('#workloads')).toMatch(/pid 4100 \(7\d%, from bash\), pid 4230 \(2\d%, from code\)/);
     if (isUpdate) await page.screenshot({ path: `${ROOT}/docs/page.png` });

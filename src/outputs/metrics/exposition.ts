@@ -28,7 +28,7 @@ export class Exposition {
 
   /** A family without a series is left out. */
   async render(snapshot: Snapshot, format: Format): Promise<string> {
-    const { registry, families } = getOrCreate(this.renderings, format, () => {
+    const { registry, families } = getOrCreate(this.renderings, format, (): Rendering => {
       const created = new Registry();
       created.setContentType(CONTENT_TYPES[format] as PrometheusContentType);
       return { registry: created, families: new Map() };

@@ -25,7 +25,7 @@ export function openLibrary(name: keyof typeof PATHS): Library {
     call: (prototype) => library.func(prototype) as never,
     callLater(prototype) {
       const call = library.func(prototype);
-      return (...args) => callInPool((done) => call.async(...args, done));
+      return (...args) => callInPool((done) => void call.async(...args, done));
     },
   };
 }

@@ -52,7 +52,7 @@ export function openNvml(path: string): Nvml {
   const bind = (name: string, parameters: string): ((...args: unknown[]) => Promise<number>) => {
     try {
       const call = library.func(`int nvml${name}(${parameters})`);
-      return (...args) => callInPool<number>((done) => call.async(...args, done));
+      return (...args) => callInPool<number>((done) => void call.async(...args, done));
     } catch {
       return () => Promise.resolve(STATUS.missing);
     }

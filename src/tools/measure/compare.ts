@@ -159,7 +159,7 @@ export function renderComparison({ rows, estimated, warnings }: Comparison, asMa
         withUnit(after, unit),
         `${signed(difference, withUnit(difference, unit))}${uncertainty > 0 ? ` ± ${formatNumber(uncertainty)}` : ''}`,
         change,
-        p === null || significant === null ? '-' : formatNumber(p),
+        p === null || significant === null ? '-' : withUnit(p, '', 1).trim(),
         verdict,
       ];
     },
