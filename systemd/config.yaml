@@ -1,1 +1,1 @@
-# Settings of the powerexp service; "powerexp --help-all" lists them. After a change, run "powerexp service restart".
+# Settings of the powerexp service; "powerexp --help-all" lists them. Restart the service after a change.

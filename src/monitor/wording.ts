@@ -22,16 +22,14 @@ export const COMPONENT_NAMES: Record<string, string> = {
 export const nameOfComponent = (component: string, all: readonly unknown[]): string | undefined =>
   component === 'other' && all.length === 1 ? 'Whole machine' : COMPONENT_NAMES[component];
 
-/** An application's busiest processes, as in `pid 4100 (70%, from bash), pid 4230 (30%, from code)`. */
+/** An application's busiest processes with their parents, as in `pid 4100 (bash) 70%, 4230 (code) 30%`. */
 export function describeProcesses(
   processes: readonly { readonly pid: number; readonly parent?: string; readonly share: number }[] = [],
 ): string {
-  return processes
-    .map(({ pid, parent, share }) => {
-      const facts = [processes.length > 1 && `${Math.round(100 * share)}%`, parent && `from ${parent}`].filter(Boolean);
-      return `pid ${pid}${facts.length > 0 ? ` (${facts.join(', ')})` : ''}`;
-    })
-    .join(', ');
+  const each = processes.map(({ pid, parent, share }) =>
+    [pid, parent && `(${parent})`, processes.length > 1 && `${Math.round(100 * share)}%`].filter(Boolean).join(' '),
+  );
+  return each.length > 0 ? `pid ${each.join(', ')}` : '';
 }
 
 export function describeCoverage(

@@ -134,7 +134,7 @@ testWith(
     if (isUpdate) await sleep(55);
     const { page, text } = await browse(url, { viewport: { width: 1200, height: 1060 } });
     await expect.poll(() => text('#totals')).toMatch(/Battery\s+70%, 2 h 41 min left at 14.5 W/);
-    await expect.poll(() => text('#workloads')).toMatch(/pid 4100 \(7\d%, from bash\), pid 4230 \(2\d%, from code\)/);
+    await expect.poll(() => text('#workloads')).toMatch(/pid 4100 \(bash\) 7\d%, 4230 \(code\) 2\d%/);
     if (isUpdate) await page.screenshot({ path: `${ROOT}/docs/page.png` });
     await page.setViewportSize({ width: 360, height: 740 });
     await expect.poll(() => page.evaluate('document.documentElement.scrollWidth')).toBeLessThanOrEqual(360);

@@ -12,7 +12,7 @@ import { systemProgram } from './executor.js';
 import { run, type Step } from './plan.js';
 
 export const CONFIG_HEADER =
-  '# Settings of the powerexp service; "powerexp --help-all" lists them. After a change, run "powerexp service restart".\n';
+  '# Settings of the powerexp service; "powerexp --help-all" lists them. Restart the service after a change.\n';
 
 /** These lists are parsed into another form than the one that a file holds. */
 const KEPT_AS_TYPED = ['web.cors-origin', 'wall.reading', 'tariff'];
