@@ -36,7 +36,7 @@ export async function localServiceFor(settings: Settings, snapshot: Snapshot): P
   if (denied.length === 0) return undefined;
   const url = await (await import('../tools/service/running.js')).localServiceUrl();
   if (!url) return undefined;
-  const lead = `you may not read the sensors of ${denied.join(' and ')}`;
+  const lead = `you are not allowed to read the sensors of ${denied.join(' and ')}`;
   const exporter = new ExporterClient({ from: url });
   let report: Report;
   try {

@@ -79,7 +79,7 @@ const BASELINE_WORDS: Record<string, string> = {
   given: 'as given',
   model: "the model's own",
   measured: 'measured at rest',
-  inferred: 'inferred, since the machine has not been seen at rest',
+  inferred: 'inferred, because the machine has not been idle yet',
 };
 
 interface Explained {

@@ -3,7 +3,8 @@ import { printable } from './text.js';
 /** Three or four significant digits, which is all that any power meter has. */
 export function formatNumber(value: number): string {
   const size = Math.abs(value);
-  if (size !== 0 && size < 0.01) return size < 1e-6 ? value.toFixed(6) : value.toPrecision(3);
+  if (size !== 0 && size < 0.01)
+    return size < 1e-9 ? value.toFixed(6) : value.toFixed(2 - Math.floor(Math.log10(size)));
   return value.toFixed(size >= 1000 ? 0 : size >= 100 ? 1 : size >= 1 || size === 0 ? 2 : 3);
 }
 

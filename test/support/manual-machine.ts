@@ -72,7 +72,7 @@ export async function manualMachine({ isLaptop = false, hasGpu = false, hasPlug 
     ...[
       'sh',
       '-ec',
-      'mkdir -p /run/systemd/system; ln -sf "$0" /usr/bin/systemctl; mount --bind "$1" /sys; ip link set lo up; hostname "$2"; echo "127.0.0.1 localhost plug.lan" >/etc/hosts.new; mount --bind /etc/hosts.new /etc/hosts',
+      'rm -rf /var/lib/powerexp /etc/powerexp; mkdir -p /run/systemd/system; ln -sf "$0" /usr/bin/systemctl; mount --bind "$1" /sys; ip link set lo up; hostname "$2"; echo "127.0.0.1 localhost plug.lan" >/etc/hosts.new; mount --bind /etc/hosts.new /etc/hosts',
     ],
     ...[systemctl.path, sysfs, isLaptop ? 'laptop' : 'server'],
   );

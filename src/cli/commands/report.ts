@@ -6,7 +6,7 @@ import { meanRate } from '../../monitor/rates/tariff.js';
 import { historyCsv, historyJson, renderHistory, ROWS_SHOWN } from '../../outputs/terminal/history-table.js';
 import { parseDuration } from '../../setting-types/types.js';
 import { Calendar, type Unit } from '../../store/calendar.js';
-import { openToRead } from '../../store/database.js';
+import { openToRead, storePath } from '../../store/database.js';
 import { streamReport } from '../../store/query.js';
 import type { Repricing } from '../../store/reprice.js';
 import { GROUPINGS, type Grouping } from '../../store/rows.js';
@@ -79,7 +79,7 @@ async function repricingOf(given: Given, { reprice }: Options): Promise<Repricin
 function whyEmpty({ by, name }: Options): string {
   if (by === 'run') return 'the store holds no such run; save one with "powerexp measure --store -- CMD"';
   return name === undefined
-    ? 'the store holds nothing from that time; try --since all'
+    ? 'the store holds nothing from that time; if the exporter has just started, wait a few seconds, and else try --since all'
     : `the store holds nothing named "${name}" from that time; "powerexp report --by workload" lists the names`;
 }
 
@@ -109,7 +109,12 @@ export const define: Define = (command) => {
     };
     if (range.since >= range.until) throw new UsageError('--since must be before --until, which is now by default');
     const repricing = await repricingOf(asked, options);
-    const database = openToRead(parseSettings(asked).store ?? 'default');
+    const { store = 'default' } = parseSettings(asked);
+    const database = openToRead(store);
+    if (storePath(store, true) !== storePath(store) && format === 'table')
+      process.stderr.write(
+        `powerexp: you have no store of your own, so this is the service's, ${storePath(store, true)}\n`,
+      );
     // The rows are read as they are printed, and all from one state of the store.
     database.exec('BEGIN');
     const limit = format === 'table' && by === 'workload' ? ROWS_SHOWN + 1 : undefined;

@@ -23,7 +23,7 @@ function noteOf({ energy_joules, observed_seconds, seconds, flaw, cost, joules_w
   const share = (observed_seconds ?? 1) / (seconds ?? 1);
   const priced = cost === null ? 1 : 1 - joules_without_price / energy_joules;
   const notes = [
-    share < 0.98 && `${Math.floor(100 * share)}% observed`,
+    share < 0.98 && `(${Math.floor(100 * share)}% of the time observed)`,
     priced < 0.98 && `${Math.floor(100 * priced)}% priced`,
   ];
   return flaw ?? notes.filter(Boolean).join(', ');
@@ -57,7 +57,7 @@ export function renderHistory({ by, from, until, currency, rows: all, total }: H
     formatTable([shown.map(([title]) => title), ...rows.map((row) => shown.map(([, cell]) => cell(row)))]),
     ...(all.length > rows.length ? ['The smaller ones are in --format csv.'] : []),
     '',
-    `Total: ${formatTotals(total.energy_joules, { ...total, amount: total.cost, currency })}${total.estimated ? ', with estimates' : ''}`,
+    `Total: ${formatTotals(total.energy_joules, { ...total, amount: total.cost, currency })}${total.estimated ? ', partly or wholly estimated' : ''}`,
     ...(by === 'run' ? [] : [`From ${time(from)} to ${time(until)}${observed}`]),
     ...(by === 'workload' && all.length > 0 && all.every(({ kind }) => kind === 'unattributed')
       ? ['Run powerexp with --workloads to see who uses it.']

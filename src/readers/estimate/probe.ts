@@ -45,9 +45,11 @@ export const create: CreateReader<EstimateSettings> = ({ settings }) => {
         typicalError: TYPICAL_ERROR.byTdp,
         wattsAt: (busyShare) => facts.watts * shareOfTdp(busyShare),
       };
-    const source = isCustom ? 'as given' : `${identity.model || 'this CPU'} has no known TDP, so the ${family} figures`;
+    const source = isCustom
+      ? 'as given'
+      : `the rated power of ${identity.model || 'this CPU'} is not known, so typical ${family} figures are used`;
     return {
-      description: `${source}: ${cpus} x ${idle} to ${busy} W`,
+      description: `${source}: ${cpus} CPUs, each from ${idle} W idle to ${busy} W busy`,
       typicalError: isCustom || family === 'apple' ? undefined : TYPICAL_ERROR.perVcpu,
       wattsAt: (busyShare) => cpus * (idle + (busy - idle) * busyShare),
     };

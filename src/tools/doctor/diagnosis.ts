@@ -129,7 +129,7 @@ export function renderDiagnosis({ host, components, readers }: Diagnosis): strin
       : []),
     ...(host.model
       ? [
-          'This total is an estimate, not a measurement. To measure, fix a blocked reader above, add a meter such as a smart\nplug (--plug), or let a virtual machine read its share from its host (--power-file).',
+          'This total is an estimate, not a measurement. To measure, fix any reader that is blocked, add a meter such as a\nsmart plug (--plug), or let a virtual machine read its share from its host (--power-file).',
         ]
       : []),
   ].join('\n\n');

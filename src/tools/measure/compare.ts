@@ -165,7 +165,7 @@ export function renderComparison({ rows, estimated, warnings }: Comparison, asMa
     },
   );
   const header = ['Quantity', 'Before', 'After', 'Difference', 'Change', 'p', 'Verdict'];
-  const note = `Welch's t-test, two-sided, at ${SIGNIFICANCE}.${rows.some((row) => row.uncertainty > 0) ? ' A difference must also exceed its ±, the uncertainty of sampling.' : ''}${estimated ? ' The energy is estimated, not measured.' : ''}`;
+  const note = `A change counts only if p, by Welch's t-test, is below ${SIGNIFICANCE}${rows.some((row) => row.uncertainty > 0) ? ' and the difference is larger than the number after ±' : ''}.${estimated ? ' The energy is estimated, not measured.' : ''}`;
   if (!asMarkdown) return `${formatTable([header, ...cells])}\n\n${note}`;
   const escape = (text: string): string => printable(text).replace(/[\\|*_`<>[\]&]/g, '\\$&');
   const line = (row: string[]): string => `| ${row.map(escape).join(' | ')} |`;

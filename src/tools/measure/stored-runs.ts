@@ -86,6 +86,9 @@ export function storedResult(setting: string, reference: string): string {
     (/^\d+$/.test(reference) ? latest('id = ?', Number(reference)) : undefined) ??
     latest('name = ?', name) ??
     byCommit();
-  if (!run) throw new UsageError(`the store holds no run "${reference}"; "powerexp report --by run" lists them`);
+  if (!run)
+    throw new UsageError(
+      `the store holds no run "${reference}"; give an id, a name or a commit hash, as "powerexp report --by run" lists them`,
+    );
   return run.result;
 }

@@ -18,14 +18,14 @@ function factsOfOne(variant: Variant): [string, string][] {
       `  ${name}`,
       `${withUnit(joules, 'J')} (${energy(joules)})`,
     ]),
-    ['Sampling', `± ${withUnit(variant.uncertainty_joules, 'J')} of uncertainty, from when the sensors were read`],
+    ['Sampling', `± ${withUnit(variant.uncertainty_joules, 'J')} of uncertainty in the timing of the readings`],
     ['Power', `${withInterval(variant.mean_watts, 'W')} mean, ${withUnit(variant.peak_watts, 'W')} peak`],
     ['Duration', withInterval(variant.duration_seconds, 's')],
   ];
   if (own !== null)
     facts.push([
       'Own share',
-      `${withUnit(own, 'J')} above idle, for ${withUnit(variant.cpu_seconds, 's')} of CPU time with its children`,
+      `${withUnit(own, 'J')} above idle; the command and its children took ${withUnit(variant.cpu_seconds, 's')} of CPU time`,
     ]);
   if (variant.own_gpu_energy_joules !== null)
     facts.push(['Own GPU', `${withUnit(variant.own_gpu_energy_joules, 'J')}, by its share of each GPU's use`]);
@@ -58,7 +58,7 @@ export function factsOf({ variants, cost, estimated, meters, runs }: Result): [s
     for (const { unit, limit, verdict } of limits)
       facts.push([
         'Limit',
-        `${verdict.toUpperCase()}: ${[labelOf(parameters), `at most ${limit} ${unit}`].filter(Boolean).join(', ')}`,
+        `${verdict.toUpperCase()}: ${[labelOf(parameters), `the limit is ${limit} ${unit}`].filter(Boolean).join(', ')}`,
       ]);
   }
   return facts;
