@@ -3,6 +3,7 @@ import { sumTimes, utilisation } from '../../platform/cpu-times.js';
 import { platformAt } from '../../platform/index.js';
 import type { CpuTimes } from '../../platform/platform.js';
 import { parseCpuLines } from '../../platform/procfs/cpu.js';
+import { monotonicSeconds } from '../../system/clock.js';
 import { HeldFile, listDirectory, parseInteger, readAttribute } from '../../system/files.js';
 import { getOrCreate, sum } from '../../system/values.js';
 import { absent, present, type CreateReader } from '../reader.js';
@@ -13,6 +14,8 @@ interface Summary {
   readonly series: Series;
   readonly files: HeldFile[];
   readonly combine: (values: number[]) => number;
+  /** The latest figure of a count that seldom moves, and when it was read. */
+  last?: { readonly at: number; readonly value: number };
 }
 
 interface Group {
@@ -24,6 +27,8 @@ interface Group {
 
 /** With fewer ticks than this the ratio would be mostly rounding. */
 const SHORTEST_WINDOW_SECONDS = 0.1;
+/** Throttling is rare, and its counts take a file for each core, so they are read once in this many intervals. */
+const THROTTLE_INTERVALS = 12;
 /** Favoured cores of one design differ by a few percent in capacity; big and little differ by far more. */
 const CAPACITY_STEP = 128;
 
@@ -91,6 +96,16 @@ function updateBusyShare(group: Group, times: CpuTimes): Reading[] {
   return group.busyShare === undefined ? [] : [{ kind: 'detail', series: group.series, value: group.busyShare }];
 }
 
+function readSummary(summary: Summary, keptSeconds: number): number | undefined {
+  const { series: target, files, combine, last } = summary;
+  const at = monotonicSeconds();
+  if (last && at - last.at < keptSeconds) return last.value;
+  const values = files.map((file) => file.tryReadInteger());
+  const value = values.every((each) => each !== undefined) ? combine(values) : undefined;
+  if (target.quantity === 'cpuThrottles') summary.last = value === undefined ? undefined : { at, value };
+  return value;
+}
+
 export const create: CreateReader =
   ({ settings }) =>
   () => {
@@ -123,10 +138,9 @@ export const create: CreateReader =
         const readings = groups.flatMap((group) =>
           updateBusyShare(group, sumTimes(group.cpus.map((cpu) => each.get(cpu)))),
         );
-        for (const { series: target, files, combine } of summaries) {
-          const values = files.map((file) => file.tryReadInteger());
-          if (values.every((value) => value !== undefined))
-            readings.push({ kind: 'detail', series: target, value: combine(values) });
+        for (const summary of summaries) {
+          const value = readSummary(summary, THROTTLE_INTERVALS * settings.interval);
+          if (value !== undefined) readings.push({ kind: 'detail', series: summary.series, value });
         }
         for (const [pattern, target] of totals) {
           const value = parseInteger(pattern.exec(text ?? '')?.[1]);
