@@ -44,7 +44,8 @@ testWith('mosquitto', 'mosquitto_sub')(
     await expect.poll(() => heard('powerexp/desk_lan/energy').length).toBeGreaterThan(1);
     expect(JSON.parse(heard(ENERGY)[0])).toMatchObject({
       unique_id: 'powerexp_desk_lan_energy',
-      state_class: 'total_increasing',
+      state_class: 'total',
+      last_reset_value_template: expect.stringMatching(/^{{ '\d{4}-.*Z' }}$/),
       unit_of_measurement: 'kWh',
       availability_topic: 'powerexp/desk_lan/status',
       device: { identifiers: ['powerexp_desk_lan'] },

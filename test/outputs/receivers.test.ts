@@ -7,7 +7,7 @@ import { RivalWatch } from '../../src/outputs/push/rival-watch.js';
 import { steadyHost } from '../support/hardware.js';
 import { serve } from '../support/http.js';
 import { daemon } from '../support/powerexp.js';
-import { simulateDaemon } from '../support/simulation.js';
+import { FakeClock, simulateDaemon } from '../support/simulation.js';
 
 const pushing = (url) => daemon({ ...steadyHost(), 'remote-write': `${url}/write`, 'remote-write.interval': '100ms' });
 
@@ -93,7 +93,7 @@ test('after the clock is set back by a day, pushes carry the new time, and the l
   });
   const now = vi.spyOn(Date, 'now').mockReturnValue(1.8e12);
   onTestFinished(() => now.mockRestore());
-  const { log } = await simulateDaemon({}, { 'remote-write': url, 'remote-write.interval': '100ms' });
+  const { log } = await simulateDaemon({}, { 'remote-write': url, 'remote-write.interval': '100ms' }, new FakeClock());
   const countAt = (milliseconds) => {
     const writer = new PbfWriter();
     writer.writeVarintField(2, milliseconds);
