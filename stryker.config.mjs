@@ -2,7 +2,7 @@
 const AREAS = {
   energy: {
     code: 'src/energy/*.ts',
-    tests: 'test/energy/{changes,check,counter,handover,host,marks,state,status,steps,uncertainty}.test.ts',
+    tests: 'test/energy/{changes,check,counter,handover,host,marks,sources,state,status,steps,uncertainty}.test.ts',
   },
   attribution: {
     code: 'src/workloads/{stage,usage-history,counters}.ts',

@@ -27,7 +27,8 @@ const shared = {
 export const CONSTANTS = { VERSION: '"0.0.0"', COMMIT: '"test"', SELF_CONTAINED: 'false' };
 
 const project = (name, groupOrder, test) => ({
-  define: CONSTANTS,
+  // vitest empties this object, so each project needs its own.
+  define: { ...CONSTANTS },
   test: { ...shared, name, sequence: { groupOrder }, ...test },
 });
 
