@@ -48,7 +48,8 @@ async function expectEnergyToFollow(watts) {
   );
 }
 
-const install = (flags) => sh(`powerexp service install --interval 1s ${flags}`);
+const RESET = triesRelease ? '' : '--reset';
+const install = (flags) => sh(`powerexp service install ${RESET} --interval 1s ${flags}`);
 const temperatures = ({ details }) => details.filter(({ quantity }) => quantity === 'temperature');
 const workload = (report, wanted) => report.workloads.find(({ name }) => name === wanted);
 
@@ -114,7 +115,7 @@ check('a slow machine is no stuck sensor, and no missing service', async () => {
   expect(output).toMatch(/The service runs[^]*working +rapl[^]*Run by you[^]*Host total: 180\.0+ W/);
 });
 
-check('installing again takes the BMC back', async () => {
+check('installing afresh takes the BMC back', async () => {
   await sh('modprobe lab_battery');
   await install('--readers battery');
   expect(await access()).toBe('powerexp root');
@@ -207,7 +208,7 @@ check("the image runs by the manual's command, and doctor's advice gets the serv
 
 check('a failed start shows its cause', async () => {
   const { output } = await guest.attempt(
-    'install -m 600 /etc/passwd /etc/powerexp/token; powerexp service install --allow-ipmi --auth-token-file /etc/powerexp/token',
+    'install -m 600 /etc/passwd /etc/powerexp/token; powerexp service install --reset --allow-ipmi --auth-token-file /etc/powerexp/token',
   );
   expect(output).toMatch(/did not come up: cannot read.*token/);
   expect((await guest.attempt('powerexp service status')).output).toMatch(/Service: +failed: cannot read/);
@@ -224,7 +225,7 @@ check('uninstall leaves the package working', async () => {
 });
 
 check('a purge takes an install of the same program with it, and all access', async () => {
-  await sh('powerexp service install --allow-ipmi; dpkg -P powerexp');
+  await sh('powerexp service install --reset --allow-ipmi; dpkg -P powerexp');
   expect([await access(), await ours()]).toEqual(['root root', '']);
 });
 
