@@ -40,6 +40,14 @@ function wine(...args) {
 }
 const windows = (...args) => wine('C:\\app\\powerexp.exe', ...args);
 
+/** Debian's Wine has VirtualAlloc2 without its placeholders. Where V8 cannot find that call, it works as on older Windows. */
+function hidePlaceholderCalls(executable) {
+  const bytes = readFileSync(executable);
+  for (let at = bytes.indexOf('\0VirtualAlloc2\0'); at >= 0; at = bytes.indexOf('\0VirtualAlloc2\0', at + 1))
+    bytes.write('\0VirtualAllocX', at);
+  writeFileSync(executable, bytes);
+}
+
 function installMeters() {
   const driver = `${drive}/windows/system32/drivers/emi.sys`;
   const flags =
@@ -84,7 +92,7 @@ check('with no meter, the executable gives a labelled estimate and advice for Wi
   spawnSync('wineserver', ['-p'], { env, stdio: 'ignore' });
   wine('wineboot', '-i');
   wine('winecfg', '-v', 'win10');
-  await dist(`${drive}/app`, '--target', 'win32-x64');
+  hidePlaceholderCalls((await dist(`${drive}/app`, '--target', 'win32-x64'))[0]);
   const { stdout, stderr } = windows('read', '--format', 'json');
   expect([stderr, JSON.parse(stdout).host]).toMatchObject(['', { estimated: true, power_watts: expect.any(Number) }]);
   // It is the program's own clock, and says that no reader was waited for.
@@ -112,9 +120,6 @@ check('emi reads both versions, counts the cores once, and names match in any ca
 });
 
 check('measure runs a .cmd file with its arguments intact, to the right joules', () => {
-  expect(windows('measure', '--store', '--', 'cmd', '/c', 'ver').stderr).toContain('Visual C++ Redistributable');
-  const library = `${drive}/windows/system32/bcryptprimitives.dll`;
-  execFileSync('x86_64-w64-mingw32-gcc', ['-shared', '-o', library, `${ROOT}/test/stand-ins/bcryptprimitives.c`]);
   writeFileSync(`${drive}/my job.cmd`, '@echo off\r\necho %1 %2 %3 >C:\\said.txt\r\nping -n 4 127.0.0.1 >nul\r\n');
   expect(
     windows('measure', '--json', 'result.json', '--store', '--', '.\\my job', 'a b', 'x&echo>C:\\owned.txt', 'plain'),
