@@ -5,7 +5,7 @@ import { describeError, Failure, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest, type HttpRequest, type HttpResponse } from '../system/http-client.js';
 import { parseBoundedJson } from '../system/json.js';
 import { withoutPassword } from '../system/text.js';
-import { readSecret, readUserFile, refuseNewerFormat } from '../system/user-files.js';
+import { readCaFile, readSecret, refuseNewerFormat } from '../system/user-files.js';
 import { dig } from '../system/values.js';
 
 export interface RemoteOptions {
@@ -52,7 +52,7 @@ export class ExporterClient {
 
   constructor(options: RemoteOptions) {
     this.base = baseOf(options.from);
-    const ca = options.fromCaFile && readUserFile(options.fromCaFile, 'CA file', 2 ** 20);
+    const ca = readCaFile(options.fromCaFile);
     this.request = { headers: authorizationOf(options), ca, timeoutSeconds: 5 };
   }
 

@@ -9,6 +9,7 @@ import { decodeText, formatBytes } from './text.js';
 import { dig } from './values.js';
 
 const SECRET_LIMIT = 16_384;
+const CA_LIMIT = 2 ** 20;
 
 /** Wherever a file is written, this name means standard output. */
 export const STANDARD_OUTPUT = '-';
@@ -42,6 +43,11 @@ export function readUserFile(path: string, what: string, limit: number): string 
       `the ${what} ${path} is larger than the limit of ${formatBytes(limit)}; check that it is the right file`,
     );
   return decodeText(Buffer.concat(chunks));
+}
+
+/** The certificates of the authorities to trust, where the user named a file. */
+export function readCaFile(path: string | undefined, what = 'CA file'): string | undefined {
+  return path && readUserFile(path, what, CA_LIMIT);
 }
 
 export function readSecret(path: string, what: string): string {

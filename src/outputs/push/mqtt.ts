@@ -6,7 +6,7 @@ import { Backoff } from '../../system/backoff.js';
 import { monotonicSeconds } from '../../system/clock.js';
 import { describeError } from '../../system/errors.js';
 import { ProblemLog, type Log } from '../../system/log.js';
-import { readSecret, readUserFile } from '../../system/user-files.js';
+import { readCaFile, readSecret } from '../../system/user-files.js';
 import { entitiesOf, type Entity } from './home-assistant.js';
 import { RivalWatch } from './rival-watch.js';
 import type { Output } from '../output.js';
@@ -41,7 +41,7 @@ export class MqttOutput implements Output {
       clientId: `powerexp-${this.id}`,
       username: settings['mqtt.username'],
       password: passwordFile && readSecret(passwordFile, 'MQTT password file'),
-      ca: caFile && readUserFile(caFile, 'CA file', 2 ** 20),
+      ca: readCaFile(caFile),
       will: { topic: this.topic('status'), payload: Buffer.from('offline'), ...RETAINED },
       queueQoSZero: false,
       resubscribe: false,

@@ -8,7 +8,7 @@ import { describeError, UsageError } from '../../system/errors.js';
 import { formatSpan } from '../../system/format.js';
 import { basicAuthorization, httpRequest, type HttpResponse } from '../../system/http-client.js';
 import { ProblemLog, type Log } from '../../system/log.js';
-import { readSecret, readUserFile } from '../../system/user-files.js';
+import { readCaFile, readSecret } from '../../system/user-files.js';
 import { PushQueue } from './push-queue.js';
 import { encodeWriteRequest, type Labels, type WrittenSample } from './write-request.js';
 
@@ -83,7 +83,7 @@ export class RemoteWrite {
     private readonly log: Log,
   ) {
     const caFile = settings['remote-write.ca-file'];
-    const ca = caFile && readUserFile(caFile, 'CA file', 2 ** 20);
+    const ca = readCaFile(caFile);
     headersOf(settings);
     this.common = {
       job: settings['remote-write.job'],

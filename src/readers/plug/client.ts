@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import { describeError, errorCode } from '../../system/errors.js';
 import { basicAuthorization, httpRequest, type HttpResponse } from '../../system/http-client.js';
-import { readSecret, readUserFile } from '../../system/user-files.js';
+import { readCaFile, readSecret } from '../../system/user-files.js';
 import { asNumber, dig } from '../../system/values.js';
 import { LoginGuard } from '../login-guard.js';
 import { ReadError } from '../reader.js';
@@ -33,8 +33,7 @@ export class PlugClient {
     private readonly url: URL,
     private readonly settings: PlugSettings,
   ) {
-    const file = settings['plug.ca-file'];
-    this.ca = file && readUserFile(file, 'CA file', 2 ** 20);
+    this.ca = readCaFile(settings['plug.ca-file']);
   }
 
   async detect(signal: AbortSignal): Promise<Family> {

@@ -3,7 +3,7 @@ import { Agent as SecureAgent } from 'node:https';
 import { describeError, errorCode, UsageError } from '../../system/errors.js';
 import { basicAuthorization, httpRequest } from '../../system/http-client.js';
 import { parseBoundedJson } from '../../system/json.js';
-import { readSecret, readUserFile } from '../../system/user-files.js';
+import { readCaFile, readSecret } from '../../system/user-files.js';
 import { LoginGuard } from '../login-guard.js';
 import { ReadError } from '../reader.js';
 import type { RedfishSettings } from './index.js';
@@ -25,7 +25,7 @@ export class RedfishClient {
     private readonly settings: RedfishSettings,
   ) {
     const caFile = settings['redfish.ca-file'];
-    const ca = caFile && readUserFile(caFile, 'Redfish CA file', 2 ** 20);
+    const ca = readCaFile(caFile, 'Redfish CA file');
     const isSecure = base.protocol === 'https:';
     try {
       if (ca?.includes('BEGIN CERTIFICATE') === false) throw new Error('no certificate');
