@@ -3,7 +3,7 @@ import { ENERGY_FORMAT_VERSION, useFromJson, type useAsJson } from '../monitor/e
 import { REPORT_FORMAT_VERSION, type Report } from '../monitor/json.js';
 import { describeError, Failure, UsageError } from '../system/errors.js';
 import { basicAuthorization, httpRequest, type HttpRequest, type HttpResponse } from '../system/http-client.js';
-import { parseBoundedJson } from '../system/json.js';
+import { tryParseJson } from '../system/json.js';
 import { withoutPassword } from '../system/text.js';
 import { readCaFile, readSecret, refuseNewerFormat } from '../system/user-files.js';
 import { dig } from '../system/values.js';
@@ -37,14 +37,6 @@ function baseOf(from: string): URL {
   return url;
 }
 
-function jsonIn({ text }: HttpResponse): unknown {
-  try {
-    return parseBoundedJson(text);
-  } catch {
-    return undefined;
-  }
-}
-
 /** The one client of a running exporter, for `read`, `watch` and `measure`. */
 export class ExporterClient {
   readonly base: URL;
@@ -58,7 +50,7 @@ export class ExporterClient {
 
   reading = async (): Promise<Report> => {
     const response = await this.get('data');
-    const data = jsonIn(response);
+    const data = tryParseJson(response.text);
     refuseNewerFormat(data, REPORT_FORMAT_VERSION, this.base.href);
     if (response.status !== 200 || !Array.isArray(dig(data, 'components'))) throw this.notOurs(response);
     return data as Report;
@@ -86,7 +78,7 @@ export class ExporterClient {
 
   private async energy(path: string): Promise<unknown> {
     const response = await this.get(path);
-    const data = jsonIn(response);
+    const data = tryParseJson(response.text);
     if (response.status === 410) throw new Failure('the exporter was restarted during the measurement; measure again');
     refuseNewerFormat(data, ENERGY_FORMAT_VERSION, this.base.href);
     if (response.status !== 200 || typeof dig(data, 'mark') !== 'string') throw this.notOurs(response);

@@ -19,3 +19,12 @@ export function parseBoundedJson(text: string): unknown {
   }
   return JSON.parse(text);
 }
+
+/** Undefined for text that is not JSON, or is beyond the limits. */
+export function tryParseJson(text: string): unknown {
+  try {
+    return parseBoundedJson(text);
+  } catch {
+    return undefined;
+  }
+}

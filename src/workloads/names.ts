@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { listDirectory, readAttribute } from '../system/files.js';
-import { parseBoundedJson } from '../system/json.js';
+import { tryParseJson } from '../system/json.js';
 import { cleanLabel } from '../system/text.js';
 import { asArray, asString, dig } from '../system/values.js';
 import type { Identity } from './identity.js';
@@ -8,13 +8,7 @@ import type { Identity } from './identity.js';
 const SHORT_ID = 12;
 const CONTAINERD_TASKS = 'run/containerd/io.containerd.runtime.v2.task';
 
-function readJson(path: string): unknown {
-  try {
-    return parseBoundedJson(readAttribute(path) ?? '');
-  } catch {
-    return undefined;
-  }
-}
+const readJson = (path: string): unknown => tryParseJson(readAttribute(path) ?? '');
 
 function containerName(id: string, rootfs: string): string | undefined {
   const docker = asString(dig(readJson(join(rootfs, 'var/lib/docker/containers', id, 'config.v2.json')), 'Name'));

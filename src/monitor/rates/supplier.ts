@@ -1,7 +1,7 @@
 import { within, type Clock } from '../../system/clock.js';
 import { describeError, UsageError } from '../../system/errors.js';
 import { httpRequest } from '../../system/http-client.js';
-import { parseBoundedJson } from '../../system/json.js';
+import { tryParseJson } from '../../system/json.js';
 import { ProblemLog, type Log } from '../../system/log.js';
 import { readSecret } from '../../system/user-files.js';
 import type { RateSource } from './rate.js';
@@ -163,7 +163,9 @@ export class SupplierRate implements RateSource {
       throw new Error(`it answered ${status}; check the token in --${gives}.token-file`);
     if (status !== 200)
       throw new Error(status === 204 ? 'it has no figures for that day yet' : `it answered ${status}`);
-    const answer = jsonIn(text);
+    // The parser's own message would quote the answer, which may repeat the token.
+    const answer = tryParseJson(text.replace(/^\uFEFF/, ''));
+    if (answer === undefined) throw new Error('its answer is not JSON');
     const service = SERVICES.find((each) => each.fits(answer));
     if (!service)
       throw new Error(`its answer is not that of a known service (${SERVICES.map(({ name }) => name).join(', ')})`);
@@ -189,14 +191,5 @@ export class SupplierRate implements RateSource {
     const [period, until] = [service.changesEvery?.(answer), this.knownUntil(now)];
     if (period) return Math.min(until, period * (Math.floor(now / period) + 1) + PUBLISH_SECONDS);
     return until - now > LIST_SECONDS.ahead + RETRY_SECONDS.first ? until - LIST_SECONDS.ahead : until;
-  }
-}
-
-/** The parser's own message would quote the answer, which may repeat the token. */
-function jsonIn(text: string): unknown {
-  try {
-    return parseBoundedJson(text.replace(/^\uFEFF/, ''));
-  } catch {
-    throw new Error('its answer is not JSON');
   }
 }

@@ -1,4 +1,4 @@
-import { parseBoundedJson } from '../../system/json.js';
+import { tryParseJson } from '../../system/json.js';
 import { asArray, asNumber, dig, isRecord } from '../../system/values.js';
 
 export type Family = 'shelly-1' | 'shelly-rpc' | 'tasmota';
@@ -59,9 +59,5 @@ export function channelsIn(family: Family, status: unknown): Channel[] {
 
 /** Undefined if it is not JSON. A broken Tasmota sensor writes a bare `nan`. */
 export function parseReply(text: string): unknown {
-  try {
-    return parseBoundedJson(text.replace(/^\uFEFF/, '').replace(/(?<=[:,[] ?)-?(nan|inf)(?=[,}\]])/gi, 'null'));
-  } catch {
-    return undefined;
-  }
+  return tryParseJson(text.replace(/^\uFEFF/, '').replace(/(?<=[:,[] ?)-?(nan|inf)(?=[,}\]])/gi, 'null'));
 }
