@@ -6,7 +6,7 @@ import type { Database } from './database.js';
 import type { Amounts, HistoryReport, PageReport, ReportRow, View } from './rows.js';
 import { reportOnRuns } from './runs.js';
 import { EVERY_TIER } from './schema.js';
-import { amountsOf, select, type Question, type Selection, type Sums } from './selection.js';
+import { amountsOf, knownSum, select, type Question, type Selection, type Sums } from './selection.js';
 
 type PeriodUnit = 'hour' | 'day' | 'week' | 'month';
 
@@ -16,8 +16,7 @@ const NOTABLE_SHARE = 0.001;
 const LABEL_LENGTHS = { hour: 16, day: 10, week: 10, month: 7 };
 
 function added(all: readonly Sums[]): Sums {
-  const total = (key: keyof Sums): number | null =>
-    all.some((each) => each[key] !== null) ? sum(all.map((each) => each[key] ?? 0)) : null;
+  const total = (key: keyof Sums): number | null => knownSum(all.map((each) => each[key]));
   return {
     energy_joules: total('energy_joules'),
     cost: total('cost'),

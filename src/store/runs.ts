@@ -1,7 +1,7 @@
 import { sum } from '../system/values.js';
 import type { Database } from './database.js';
 import type { Amounts, HistoryReport, ReportRow } from './rows.js';
-import type { Question } from './selection.js';
+import { currencyOf, knownSum, type Question } from './selection.js';
 
 type StoredRun = Required<
   Pick<ReportRow, 'id' | 'name' | 'git_commit' | 'machine' | 'duration_seconds' | 'flaw' | 'cost' | 'carbon_grams'>
@@ -11,9 +11,6 @@ type StoredRun = Required<
   readonly currency: string | null;
   readonly estimated: number;
 };
-
-const knownSum = (values: (number | null)[]): number | null =>
-  values.some((value) => value !== null) ? sum(values.map((value) => value ?? 0)) : null;
 
 function amountsOfRuns(runs: readonly StoredRun[], currency: string | null): Amounts {
   const joulesWithout = (key: 'cost' | 'carbon_grams'): number =>
@@ -43,8 +40,8 @@ export function reportOnRuns(
       limit ?? -1,
     )
     .reverse();
-  const [latest = null, ...others] = new Set(stored.toReversed().flatMap((run) => run.currency ?? []));
-  const currency = repricing ? (repricing.currency ?? latest ?? 'USD') : latest;
+  const currencies = new Set(stored.toReversed().flatMap((run) => run.currency ?? []));
+  const { currency, warnings } = currencyOf([...currencies], repricing);
   const runs = stored.map((run) => {
     if (!repricing) return run;
     const { perJoule } = repricing.priceIn({ start: run.time - run.duration_seconds, end: run.time });
@@ -70,9 +67,6 @@ export function reportOnRuns(
       };
     }),
     total: amountsOfRuns(runs, currency),
-    warnings:
-      others.length > 0 && !repricing
-        ? [`costs in ${others.join(' and ')} are left out; the cost is what was spent in ${currency}`]
-        : [],
+    warnings,
   };
 }

@@ -1,4 +1,5 @@
 import { UsageError } from '../system/errors.js';
+import { sum } from '../system/values.js';
 import type { Calendar, Period } from './calendar.js';
 import type { Database } from './database.js';
 import { withoutCarbon } from './history.js';
@@ -45,8 +46,24 @@ export function amountsOf(sums: Sums | undefined): Amounts {
   };
 }
 
-const LONGEST_ROW_SECONDS = 26 * 3600;
+/** As SQL's sum, it is null where no value is known. */
+export const knownSum = (values: readonly (number | null)[]): number | null =>
+  values.some((value) => value !== null) ? sum(values.map((value) => value ?? 0)) : null;
+
 const DEFAULT_CURRENCY = 'USD';
+
+/** A report has one currency. `stored` lists those of its costs, latest first. */
+export function currencyOf(
+  stored: readonly string[],
+  repricing: Repricing | undefined,
+): { currency: string | null; warnings: string[] } {
+  const [latest = null, ...others] = stored;
+  if (repricing) return { currency: repricing.currency ?? latest ?? DEFAULT_CURRENCY, warnings: [] };
+  const warning = `costs in ${others.join(' and ')} are left out; the cost is what was spent in ${latest}`;
+  return { currency: latest, warnings: others.length > 0 ? [warning] : [] };
+}
+
+const LONGEST_ROW_SECONDS = 26 * 3600;
 
 /** A row cannot be cut, so a range grows to the edges of the rows that hold its ends. */
 function rangeOf(database: Database, scope: Scope, { since, until }: Question): Period {
@@ -88,16 +105,14 @@ export function select(database: Database, question: Question): Selection {
   const scope = scopeOf(database, question);
   const range = rangeOf(database, scope, question);
   const inRange = `${EVERY_TIER} AND start >= ? AND start < ?`;
-  const [stored = null, ...others] = database
+  const stored = database
     .all<{ currency: string }>(
       `SELECT currency FROM host_usage JOIN series ON id = series WHERE ${inRange} AND currency != '' GROUP BY currency ORDER BY max(start) DESC`,
       range.start,
       range.end,
     )
     .map(({ currency }) => currency);
-  const warnings: string[] = [];
-  if (!repricing && others.length > 0)
-    warnings.push(`costs in ${others.join(' and ')} are left out; the cost is what was spent in ${stored}`);
+  const { currency, warnings } = currencyOf(stored, repricing);
   if (since - range.start > 3600 || range.end - until > 3600)
     warnings.push(
       `older history of ${scope}s is kept by whole days in the exporter's time zone, so this report is from ${calendar.iso(range.start)} to ${calendar.iso(range.end)}`,
@@ -114,8 +129,8 @@ export function select(database: Database, question: Question): Selection {
       sum(estimated_joules) AS estimated, sum(iif(${anyCost} IS NULL, energy_joules, 0)) AS joules_without_price,
       sum(${withoutCarbon(database)}) AS joules_without_carbon`,
     rows: `FROM ${scope}_usage AS used CROSS JOIN series ON id = series WHERE ${inRange}${name === undefined ? '' : ' AND name = ?'}`,
-    values: [...(repricing ? [] : [stored]), range.start, range.end, ...(name === undefined ? [] : [name])],
-    currency: repricing ? (repricing.currency ?? stored ?? DEFAULT_CURRENCY) : stored,
+    values: [...(repricing ? [] : [currency]), range.start, range.end, ...(name === undefined ? [] : [name])],
+    currency,
     warnings,
   };
 }
