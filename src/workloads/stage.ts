@@ -14,6 +14,7 @@ import type { Log } from '../system/log.js';
 import { addTo, sum } from '../system/values.js';
 import { calibratedBaseline, fixedBaseline, type Baseline } from './baseline.js';
 import { lxcCpuShare, WARNINGS } from './blind-spots.js';
+import { busiestProcesses } from './busiest.js';
 import { IDLE, UNATTRIBUTED, WorkloadCounters } from './counters.js';
 import { GpuWatch } from './gpu/watch.js';
 import { idlePriorOf, loadSampleOf } from './idle-prior.js';
@@ -116,7 +117,7 @@ class AttributionStage implements Stage {
     const extras = { idle: this.idle, targets: this.targets?.amounts(wattsOf('targets')) };
     if (!this.scanner || host.components.length === 0) return { ...extras, workloads: this.scanner && [] };
     const watts = wattsOf('workloads');
-    const { busiest } = this.scanner;
+    const busiest = busiestProcesses(this.scanner.metered);
     const workloads = this.counters
       .amounts(watts)
       .map((entry) => (entry.kind === 'app' ? { ...entry, processes: busiest.get(`app/${entry.name}`) } : entry));

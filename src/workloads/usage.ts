@@ -1,5 +1,4 @@
 import type { Settings } from '../config/schema.js';
-import type { BusyProcess } from '../monitor/snapshot.js';
 import { PROCFS } from '../platform/linux.js';
 import type { ProcessInfo, ProcessSource } from '../platform/platform.js';
 import { readAttribute } from '../system/files.js';
@@ -7,7 +6,6 @@ import type { Log } from '../system/log.js';
 import { addTo } from '../system/values.js';
 import { appName } from './app-name.js';
 import { hasUncountedSlurmJobs, WARNINGS } from './blind-spots.js';
-import { busiestProcesses } from './busiest.js';
 import { findCgroupTrees, type CgroupTree, type Group } from './cgroups.js';
 import { identifyProcess } from './identity.js';
 import { LateNames } from './late-names.js';
@@ -31,8 +29,8 @@ function fullest(scans: readonly Group[][]): Group[] {
 /** Finds every live workload and the CPU seconds that it has used since the previous scan. */
 export class UsageScanner {
   readonly lateNames: LateNames;
-  /** Of the latest scan. */
-  busiest = new Map<WorkloadKey, BusyProcess[]>();
+  /** The processes that the latest scan counted one by one. */
+  metered: readonly Metered<WorkloadKey>[] = [];
   private readonly trees: CgroupTree[];
   private readonly loose = new WeakMap<Group, { meter: ProcessMeter<WorkloadKey>; last: Metered<WorkloadKey>[] }>();
   private readonly everything: ProcessMeter<WorkloadKey>;
@@ -81,7 +79,7 @@ export class UsageScanner {
       : this.everything.scan(this.processes.list(), since);
     if (byGroup) for (const [key, seconds] of apps) addTo(usage, key, seconds);
     else for (const { tag, seconds } of metered) addTo(usage, tag, seconds);
-    this.busiest = busiestProcesses(metered);
+    this.metered = metered;
     // A pod that runs has had its volumes mounted.
     this.namelessScans = nameless.some((key) => usage.get(key)) ? this.namelessScans + 1 : 0;
     this.explainBlindSpots(usage);
