@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
 import { SETTINGS, type Settings } from '../../config/schema.js';
+import { isLoopback } from '../../outputs/server/hosts.js';
 import { findProgram, platform } from '../../platform/index.js';
 import { isRoot } from '../../platform/portable.js';
 import { Executor } from '../../tools/service/executor.js';
@@ -176,7 +177,7 @@ export const define: Define = (command, exit) => {
     if (changes.length > 0) await print(changes.join('\n'));
     await confirmStart(service, settings);
     const { host, port } = settings.addr;
-    const advice = /^(127\.|::1$|localhost$)/.test(host) ? undefined : service.manager.firewallAdvice?.(port);
+    const advice = isLoopback(host) ? undefined : service.manager.firewallAdvice?.(port);
     if (advice) await print(advice);
   });
   add('uninstall', 'Stop the service and remove all that install added').action(async (options: Options) => {
