@@ -14,6 +14,10 @@ const childrenOf = (tree: CommandTree, path: readonly string[]): string[] =>
   tree.flatMap(([other]) =>
     other.length === path.length + 1 && path.every((word, at) => word === other[at]) ? other.slice(-1) : [],
   );
+const wordsOf = (tree: CommandTree, path: readonly string[], command: Command): string[] => [
+  ...childrenOf(tree, path),
+  ...(command.registeredArguments[0]?.argChoices ?? []),
+];
 
 /** A shell function that sets `found` and `files` from the words so far. bash and zsh both run it. */
 function chooser(tree: CommandTree): string {
@@ -26,7 +30,7 @@ function chooser(tree: CommandTree): string {
           (option) => `${option.long}) found='${choicesOf(option).join(' ')}' files=${takesPath(option) ? 1 : ''} ;;`,
         );
       const [argument] = command.registeredArguments;
-      const words = [...childrenOf(tree, path), ...(argument?.argChoices ?? [])];
+      const words = wordsOf(tree, path, command);
       return `    '${path.map((word) => `${word} `).join('')}'*)
       flags='${flagsOf(command).join(' ')}' found='${words.join(' ')}' files=${argument && words.length === 0 ? 1 : ''}
       case $2 in ${values.join(' ')} esac ;;`;
@@ -76,9 +80,8 @@ function fish(tree: CommandTree): string {
   return tree
     .flatMap(([path, command]) => {
       const start = `complete -c powerexp -n ${quoted(path.map((word) => `__fish_seen_subcommand_from ${word}`).join('; and ') || '__fish_use_subcommand')}`;
-      const words = [...childrenOf(tree, path), ...(command.registeredArguments[0]?.argChoices ?? [])];
       return [
-        ...words.map((word) => `${start} -f -a ${word}\n`),
+        ...wordsOf(tree, path, command).map((word) => `${start} -f -a ${word}\n`),
         ...command.options.map(
           (option) => `${start} -l ${option.long?.slice(2)}${valueOf(option)} -d ${quoted(option.description)}\n`,
         ),
