@@ -51,6 +51,19 @@ test('a sleep is no timeout of the work in flight', async () => {
   expect(status('powermetrics')).toMatchObject({ restarts: 0, errors: { timeout: 0 } });
 });
 
+test('a sleep is no timeout either when the tick after it reads no counter', async () => {
+  const stream = (emit, signal) => new Promise((resolve) => signal.addEventListener('abort', resolve));
+  const { clock, status } = simulate(
+    { powermetrics: () => present({ stream, timeoutSeconds: 70 }) },
+    { interval: '60s' },
+  );
+  await clock.advance(2);
+  for (const timer of clock.timers) timer.at += 20;
+  clock.hasSlept = true;
+  await clock.advance(90);
+  expect(status('powermetrics')).toMatchObject({ restarts: 0, errors: { timeout: 0 } });
+});
+
 test('no command waits for a reader that gives only details, and an empty answer is an answer', async () => {
   const readers = [
     { name: 'cpu', detailsOnly: true, probe: () => new Promise(() => undefined) },

@@ -48,7 +48,8 @@ export class ReaderHealth {
 
   /** Apart from `working`, so that a child that crashes after each first sample does not fill the log. */
   recovered(): void {
-    if (this.loggedReasons.size > 0) this.log.info({ reader: this.name }, `${this.name}: working again`);
+    if (this.loggedReasons.size === 0) return;
+    this.log.info({ reader: this.name }, `${this.name}: working again`);
     this.loggedReasons.clear();
   }
 
@@ -82,6 +83,7 @@ export class ReaderHealth {
 
   /** Clears the lane's faults that were last seen before the given time. */
   clearFaults(lane: unknown, before: number, isMended = true): void {
+    if (this.faults.size === 0) return;
     for (const [subject, entry] of this.faults) {
       if (entry.lane !== lane || entry.seenAt >= before) continue;
       this.faults.delete(subject);

@@ -204,8 +204,9 @@ export class Sampler implements Schedule {
   }
 
   private readAll(scope: ReadScope): void {
-    this.noticeSleep();
-    for (const supervisor of this.running) supervisor.read(scope);
+    const due = this.running.filter((supervisor) => supervisor.isReadIn(scope));
+    if (due.length > 0 || scope !== 'samples') this.noticeSleep();
+    for (const supervisor of due) supervisor.read(scope);
     this.version++;
   }
 
@@ -216,7 +217,10 @@ export class Sampler implements Schedule {
     if (dueAt >= this.dueAt) return;
     this.cancelTimer?.();
     this.dueAt = dueAt;
-    this.cancelTimer = this.clock.after(Math.max(0, dueAt - this.clock.now()), () => this.tick());
+    this.cancelTimer = this.clock.after(Math.max(0, dueAt - this.clock.now()), () => {
+      this.cancelTimer = undefined;
+      this.tick();
+    });
   }
 
   private tick(isScrape = false): void {

@@ -110,9 +110,14 @@ export class Supervisor {
     this.advance();
   }
 
+  isReadIn(scope: ReadScope): boolean {
+    const { source } = this;
+    return source?.read !== undefined && !(scope === 'samples' && source.missesNothing);
+  }
+
   read(scope: ReadScope): void {
     const { source } = this;
-    if (!source?.read || (scope === 'samples' && source.missesNothing)) return;
+    if (!source?.read) return;
     const everything = scope === 'everything';
     this.answeredAt = this.schedule.clock.now();
     try {
@@ -128,6 +133,7 @@ export class Supervisor {
 
   tick(now: number): void {
     const { source, work } = this;
+    if (work && now > work.deadline) this.schedule.noticeSleep();
     if (work && now > work.deadline && !work.abort.signal.aborted) {
       this.failUnlessHeard(work);
     } else if (source) {
