@@ -3,7 +3,7 @@ import { Counter, Gauge, Registry } from 'prom-client';
 import { expect, test } from 'vitest';
 import { collect } from '../src/outputs/metrics/collect.js';
 import { Exposition } from '../src/outputs/metrics/exposition.js';
-import { liveMetrics } from '../src/outputs/metrics/instruments.js';
+import { Instrument, liveMetrics } from '../src/outputs/metrics/instruments.js';
 import { present } from '../src/readers/reader.js';
 import { detail, part, power } from '../src/readers/reading.js';
 import { steadyHost } from './support/hardware.js';
@@ -53,6 +53,22 @@ test('counters equal the accounts to the last digit in both formats, and series 
         .map(({ labels }) => labels.sensor)
         .sort(),
     ).toEqual([...new Set(state.temperatures)]);
+  }
+});
+
+test.each(['gauge', 'counter'])('a %s holds exactly what it was last given, whatever came before', async (type) => {
+  const instrument = new Instrument({ name: 'x', type, labels: ['row'], help: 'x' }, {});
+  const random = seededRandom(5);
+  const moves = [(value) => value, (value) => value + random(), () => (random() - 0.2) * 10 ** (20 * random() - 5)];
+  let values = [0, 0];
+  for (let round = 0; round < 500; round++) {
+    const before = values;
+    values = before.map((value) => moves[Math.floor(moves.length * random())](value));
+    const hasChanged = instrument.update({ labels: [['a'], ['b']], values });
+    expect((await instrument.metric.get()).values.map(({ value }) => value)).toEqual(
+      values.map((value) => (type === 'counter' ? Math.max(0, value) : value)),
+    );
+    if (values.some((value, row) => value !== before[row])) expect(hasChanged).toBe(true);
   }
 });
 

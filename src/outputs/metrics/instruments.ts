@@ -27,23 +27,41 @@ export class Instrument {
     this.metric = type === 'counter' ? new Counter(configuration) : new Gauge(configuration);
   }
 
-  /** Returns whether anything changed. */
+  /** Returns whether anything changed. It uses `inc`, since a counter has no `set` and a gauge's sorts its labels each time. */
   update(rows: Rows): boolean {
-    const { metric } = this;
     const last = this.rows && hasSameSeries(this.rows, rows) ? this.rows.values : undefined;
     this.rows = rows;
+    if (last && rows.values.every((value, row) => this.canStep(last[row] ?? NaN, value))) return this.step(last, rows);
     if (!last) this.labels = this.labelsOf(rows);
-    else if (rows.values.every((value, row) => value === last[row])) return false;
-    // A counter has no `set`, and adding differences would let rounding part it from the accounts. A gauge's `set` sorts
-    // its labels each time, and its `inc` does not.
+    this.refill(rows);
+    return true;
+  }
+
+  /** Whether adding the difference gives exactly the new value. Rounding must not part a series from the accounts. */
+  private canStep(from: number, to: number): boolean {
+    return from + (to - from) === to && (this.family.type !== 'counter' || (from >= 0 && to >= from));
+  }
+
+  private step(last: readonly number[], { values }: Rows): boolean {
+    let hasChanged = false;
+    this.labels.forEach((labels, row) => {
+      const change = (values[row] ?? 0) - (last[row] ?? 0);
+      if (change === 0 || labels === REPEATED) return;
+      this.metric.inc(labels, change);
+      hasChanged = true;
+    });
+    return hasChanged;
+  }
+
+  private refill({ values }: Rows): void {
+    const { metric } = this;
     metric.reset();
     // A metric without labels is reset to 0, which is not the same as absent.
-    if (rows.values.length === 0) metric.remove({});
+    if (values.length === 0) metric.remove({});
     const least = metric instanceof Counter ? 0 : -Infinity;
     this.labels.forEach((labels, row) => {
-      if (labels !== REPEATED) metric.inc(labels, Math.max(least, rows.values[row] ?? 0));
+      if (labels !== REPEATED) metric.inc(labels, Math.max(least, values[row] ?? 0));
     });
-    return true;
   }
 
   /** Of two rows with the same labels the last counts: a counter would add them. */
