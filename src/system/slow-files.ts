@@ -25,6 +25,8 @@ interface Call {
 interface SlowFile {
   descriptor: number | undefined;
   isReplaceable: boolean;
+  /** What the open descriptor gave last. */
+  lastText: string | undefined;
   isReleased: boolean;
   call: Call | undefined;
   /** Who wants the answer of the read that is in flight, or waits for a thread. */
@@ -53,6 +55,7 @@ export class SlowFiles {
     const file = getOrCreate(this.files, path, () => ({
       descriptor: undefined,
       isReplaceable: false,
+      lastText: undefined,
       isReleased: false,
       call: undefined,
       onAnswer: undefined,
@@ -97,7 +100,6 @@ export class SlowFiles {
 
   private start(path: string, file: SlowFile): void {
     this.inFlight++;
-    if (file.descriptor !== undefined && file.isReplaceable && isUnlinked(file.descriptor)) this.shut(file);
     this.fetch(path, file, (result) => {
       const { onAnswer } = file;
       this.inFlight--;
@@ -122,14 +124,22 @@ export class SlowFiles {
       });
     }
     const buffer = this.buffers.pop() ?? Buffer.allocUnsafeSlow(ATTRIBUTE_LIMIT);
-    read(file.descriptor, buffer, 0, ATTRIBUTE_LIMIT, 0, (error, size) => {
+    const { descriptor } = file;
+    read(descriptor, buffer, 0, ATTRIBUTE_LIMIT, 0, (error, size) => {
       this.buffers.push(buffer);
-      done(error ? { code: error.code ?? 'EIO' } : { text: buffer.toString('utf8', 0, size) });
+      if (error) return done({ code: error.code ?? 'EIO' });
+      const text = buffer.toString(undefined, 0, size);
+      // An ordinary file that has been replaced no longer changes, which saves most checks.
+      const isReplaced = file.isReplaceable && text === file.lastText && isUnlinked(descriptor);
+      file.lastText = text;
+      if (!isReplaced) return done({ text });
+      this.shut(file);
+      this.fetch(path, file, done);
     });
   }
 
   private shut(file: SlowFile): void {
     if (file.descriptor !== undefined) closeSync(file.descriptor);
-    file.descriptor = undefined;
+    file.descriptor = file.lastText = undefined;
   }
 }

@@ -75,17 +75,17 @@ function powerItem(chip: Chip, channel: Channel, sensor: () => Sensor, meanings:
     paths: [channel.path],
     contextPaths,
     sensor,
-    convert([value = NaN, ...more]) {
-      const [limit, busy, input] = Object.values(context).map((path) =>
-        path ? more[contextPaths.indexOf(path)] : undefined,
-      );
-      if ((input ?? 0) >= LOWEST_MAINS_MILLIVOLTS) meanings.sawMains(chip);
+    convert(values) {
+      const valueOf = (path: string | undefined): number | undefined =>
+        path ? values[1 + contextPaths.indexOf(path)] : undefined;
+      const limit = valueOf(context.limit);
+      if ((valueOf(context.input) ?? 0) >= LOWEST_MAINS_MILLIVOLTS) meanings.sawMains(chip);
       const circumstances = {
         limitWatts: limit ? limit / 1e6 : undefined,
-        isBusy: busy ? true : undefined,
+        isBusy: valueOf(context.busy) ? true : undefined,
         mayBeInCpu,
       };
-      return { kind: 'power', sensor: sensor(), watts: value / unitsPerWatt, circumstances };
+      return { kind: 'power', sensor: sensor(), watts: (values[0] ?? NaN) / unitsPerWatt, circumstances };
     },
   };
 }

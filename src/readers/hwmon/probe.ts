@@ -28,8 +28,13 @@ export function wantedChips(settings: HwmonSettings): Chip[] {
 
 const filesOf = ({ paths, contextPaths = [] }: Item): string[] => [...paths, ...contextPaths];
 
-/** A file's number; or the error code of its read, which is undefined for something other than a number. */
-type Outcome = number | { readonly code: string | undefined };
+/** The error code of a read, which is undefined where the file held something other than a number. */
+interface Failure {
+  readonly code: string | undefined;
+}
+type Outcome = number | Failure;
+
+const isFailure = (outcome: Outcome): outcome is Failure => typeof outcome !== 'number';
 
 function heldOutcome(file: HeldFile): Outcome {
   try {
@@ -53,24 +58,22 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
   let lostChip = false;
 
   const convert = (chip: Chip, item: Item, outcomes: readonly Outcome[], readings: Reading[]): void => {
-    const failed = item.paths.findIndex((_, index) => typeof outcomes[index] !== 'number');
-    const outcome = outcomes[failed];
-    if (typeof outcome === 'object') {
-      lostChip ||= isGone(outcome.code);
-      readings.push(
-        fileFault(
-          item.paths[failed] ?? '',
-          outcome.code,
-          `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`,
-        ),
+    const failed = outcomes.findIndex(isFailure);
+    if (failed < 0 || failed >= item.paths.length) {
+      const reading = item.convert(
+        failed < 0 ? (outcomes as readonly number[]) : outcomes.map((each) => (isFailure(each) ? undefined : each)),
       );
-      const sensor = item.sensor?.();
-      const hasLeft = isGone(outcome.code) && sensor?.role?.kind === 'meter' && sensor.role.mayLeave;
-      if (sensor) readings.push({ kind: hasLeft ? 'dormant' : 'silent', sensor });
+      if (reading) readings.push(reading);
       return;
     }
-    const reading = item.convert(outcomes.map((each) => (typeof each === 'number' ? each : undefined)));
-    if (reading) readings.push(reading);
+    const { code } = outcomes[failed] as Failure;
+    lostChip ||= isGone(code);
+    readings.push(
+      fileFault(item.paths[failed] ?? '', code, `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`),
+    );
+    const sensor = item.sensor?.();
+    const hasLeft = isGone(code) && sensor?.role?.kind === 'meter' && sensor.role.mayLeave;
+    if (sensor) readings.push({ kind: hasLeft ? 'dormant' : 'silent', sensor });
   };
 
   const quick = plans
