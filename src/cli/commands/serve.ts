@@ -35,18 +35,25 @@ function announce({ monitor, log }: Session, url: string): void {
   });
 }
 
-/**
- * V8 sends code that runs once in 15 s to its optimising compiler, which costs more than it saves: without it the
- * daemon takes a quarter less CPU and 7 MB less in `make bench`. A scan of hundreds of groups, or a 10 kHz meter, does gain.
- */
-async function spareTheCompiler(settings: Settings): Promise<void> {
+/** V8 is tuned for code that runs often, and a scrape's code runs once in 15 s. */
+const V8_FLAGS_FOR_RARE_WORK = [
+  // The optimising compilers cost a quarter more CPU and 7 MB.
+  '--no-opt --no-maglev',
+  // The young heap is so small that waking helper threads costs more than they save.
+  '--no-parallel-scavenge',
+  // Otherwise a function takes minutes to leave the interpreter.
+  '--no-baseline-batch-compilation --no-lazy-feedback-allocation',
+];
+
+/** A scan of hundreds of groups, or a 10 kHz meter, does gain from V8's own settings. */
+async function tuneV8(settings: Settings): Promise<void> {
   if (!settings.workloads && !settings['command.argv'])
-    (await import('node:v8')).setFlagsFromString('--no-opt --no-maglev');
+    (await import('node:v8')).setFlagsFromString(V8_FLAGS_FOR_RARE_WORK.join(' '));
 }
 
 async function serve(settings: Settings): Promise<void> {
   const stop = stopSignal();
-  await spareTheCompiler(settings);
+  await tuneV8(settings);
   const session = await openSession(settings);
   const { monitor, log, hostname } = session;
   const isGuarded = settings['web.config.file'] ?? settings['auth-token-file'];
