@@ -44,10 +44,17 @@ export default defineConfig({
         maxWorkers: 6,
       }),
       // These compare with the CPU time of the whole machine, or need counters that keep exact pace.
-      project('alone', 1, { include: ['test/**/*.alone.test.ts'], fileParallelism: false }),
-      project('system', 2, { include: ['test/system/**/*.test.ts'], fileParallelism: false }),
+      project('alone', 1, {
+        include: ['test/**/*.alone.test.ts'],
+        exclude: ['test/system/**'],
+        fileParallelism: false,
+      }),
+      // The laboratory keeps one core busy for most of the run, and the others take turns on a second.
+      project('system', 2, { include: ['test/system/*.test.ts'], exclude: ['**/*.alone.test.ts'], maxWorkers: 2 }),
+      // These load the real CPU, or build dist/ again.
+      project('system-alone', 3, { include: ['test/system/*.alone.test.ts'], fileParallelism: false }),
       // This takes too long for CI.
-      project('kubelet', 3, { include: ['test/kubelet/*.test.ts'] }),
+      project('kubelet', 4, { include: ['test/kubelet/*.test.ts'] }),
     ],
   },
 });
