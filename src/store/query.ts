@@ -46,7 +46,7 @@ function periodRows(
   calendar: Calendar,
   warnings: string[],
 ): ReportRow[] {
-  const { range, sums, rows: from, values } = selection;
+  const { range, elapsedUntil, sums, rows: from, values } = selection;
   if (unit === 'hour' && range.end - range.start > 3600 * MOST_PERIODS)
     throw new UsageError(`that is more than ${MOST_PERIODS} hours; narrow it with --since and --until`);
   const stored = database.all<Sums & { start: number; end: number }>(
@@ -59,7 +59,7 @@ function periodRows(
   for (let time = range.start; time < range.end && rows.length < MOST_PERIODS;) {
     const { start, end } = calendar.periodOf(time, unit);
     const [own, seen] = [takeBefore(stored, end), sum(takeBefore(observed, end).map(({ seconds }) => seconds))];
-    const seconds = Math.min(end, range.end) - time;
+    const seconds = Math.max(0, Math.min(end, elapsedUntil) - time);
     const iso = calendar.iso(start);
     const amounts = amountsOf(added(own));
     isCut ||= own.some((row) => row.end > end);
@@ -138,7 +138,7 @@ export function streamReport(database: Database, question: Question): StreamedRe
     question.name === undefined ? selection.rows.replace('workload_usage', 'component_usage') : selection.rows;
   const total = amountsOf(database.all<Sums>(`SELECT ${sums} ${whole}`, ...values)[0]);
   const warnings = [...selection.warnings, ...warningsOnRates(total), ...warningsOnFuture(database, question)];
-  const seconds = Math.max(0, range.end - range.start);
+  const seconds = Math.max(0, selection.elapsedUntil - range.start);
   const observed = sum(observedIn(database, range).map((each) => each.seconds));
   const isNamed = by === 'component' || by === 'workload';
   return {

@@ -24,6 +24,8 @@ export interface Question {
 export interface Selection {
   readonly scope: Scope;
   readonly range: Period;
+  /** The end of the range, less the part of its last row that has not happened yet. */
+  readonly elapsedUntil: number;
   /** The columns of `Amounts`, summed. */
   readonly sums: string;
   /** From `FROM` on, and the values of all parameters. */
@@ -125,6 +127,7 @@ export function select(database: Database, question: Question): Selection {
   return {
     scope,
     range,
+    elapsedUntil: Math.min(range.end, Math.max(until, Math.ceil(Date.now() / 1000))),
     sums: `sum(energy_joules) AS energy_joules, sum(${cost}) AS cost, sum(carbon_grams) AS carbon_grams,
       sum(estimated_joules) AS estimated, sum(iif(${anyCost} IS NULL, energy_joules, 0)) AS joules_without_price,
       sum(${withoutCarbon(database)}) AS joules_without_carbon`,

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { expect } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { historyCsv, historyJson, renderHistory } from '../../src/outputs/terminal/history-table.js';
 import { Calendar } from '../../src/store/calendar.js';
 import { claimStore, Database, openToRead, openToWrite } from '../../src/store/database.js';
@@ -71,6 +71,15 @@ test('time without a reading is a gap, and cost is at the price of its time', ()
   ]);
   expect(renderHistory(report)).toMatch(/not observed[^]*Total: 2.00 kWh, 0.400 EUR/);
   expect([...historyCsv(ask(database, 'workload'))].join('')).toContain("\n'=build,app,");
+});
+
+test('the rest of the present minute is not time that went unobserved', () => {
+  const [database, from] = [newStore(), at('2026-06-01T12:00:00Z')];
+  record(database, from, [{ watts: 10 }], new Calendar('UTC'));
+  vi.setSystemTime((from + 20) * 1000);
+  onTestFinished(() => vi.useRealTimers());
+  const { rows, total } = ask(database, 'hour', { until: from + 20 });
+  expect([rows[0].seconds, total.seconds]).toEqual([20, 20]);
 });
 
 test('rolling up changes no total, in any zone, and the groupings agree', () => {
