@@ -23,7 +23,7 @@ const BLOCK = /^```console\n\$ (.*)\n([^]*?)^```/gm;
 const filesIn = (page) =>
   Object.fromEntries([...page.matchAll(/^```\w+\n(# ([\w.]+)\n[^]*?)^```/gm)].map(([, text, name]) => [name, text]));
 
-/** The words of each line, without its figures and bars. A row of leftovers comes and goes with rounding. */
+/** The words of each line, without figures, bars and units of time. A row of leftovers comes and goes with rounding. */
 const shapeOf = (text) =>
   text
     .split('\n')
@@ -31,6 +31,7 @@ const shapeOf = (text) =>
     .map((line) =>
       line
         .replace(/[<+-]?\d[\d.:]*(e-\d+)?/g, 'N')
+        .replace(/\bN (s|min)\b( N s\b)?/g, 'N s')
         .replace(/\b(Mon|Tue|Wed|Thu|Fri|Sat|Sun)\b|[▁-▏]+/g, '')
         .replace(/\s+/g, ' ')
         .trim(),
