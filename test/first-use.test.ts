@@ -106,6 +106,10 @@ testWith('git', 'sqlite')('compare finds stored runs by their commits', async ()
   }
   const { stdout } = await powerexp(['compare', ...runs, '--store', store, '--threshold', '2%', '--format', 'json']);
   expect(JSON.parse(stdout).rows[1].difference).toBeGreaterThan(0.1);
+  const byNames = ['compare', 'run:HEAD~1', 'run:HEAD', '--store', store, '--threshold', '2%', '--format', 'json'];
+  expect(JSON.parse((await powerexp(byNames, { cwd })).stdout).rows).toEqual(JSON.parse(stdout).rows);
+  await git('commit', '--allow-empty', '-m', 'not measured');
+  expect((await powerexp(byNames, { cwd })).stderr).toMatch(/holds no run of the commit \w{7} \("HEAD"\)/);
 });
 
 const SHELLS = {

@@ -17,7 +17,7 @@ interface Options {
 async function resultAt(place: string, store: string | undefined) {
   if (existsSync(place) || !(store ?? place.startsWith('run:'))) return loadResult(place);
   const { storedResult } = await import('../../tools/measure/stored-runs.js');
-  return parseResult(storedResult(store ?? 'default', place.replace(/^run:/, '')), place);
+  return parseResult(await storedResult(store ?? 'default', place.replace(/^run:/, '')), place);
 }
 
 export const define: Define = (command, exit) => {

@@ -1,21 +1,24 @@
 import { findProgram } from '../../platform/index.js';
-import { claimStore, openToRead, openToWrite } from '../../store/database.js';
+import { claimStore, openToRead, openToWrite, type Database } from '../../store/database.js';
 import { runProgram } from '../../system/child.js';
 import { describeError, Failure, UsageError } from '../../system/errors.js';
 import { flawsOf, type Result } from './result.js';
 
 const WAIT_SECONDS = 5;
 
-/** The working folder's commit, with `-dirty` where tracked files differ from it. */
-async function gitCommit(): Promise<string | null> {
+async function askGit(...args: string[]): Promise<string | null> {
   const git = findProgram('git');
   if (!git) return null;
-  const { status, stdout } = await runProgram(
-    [git, 'describe', '--always', '--dirty', '--abbrev=40', '--exclude=*'],
-    AbortSignal.timeout(5000),
-  );
+  const { status, stdout } = await runProgram([git, ...args], AbortSignal.timeout(WAIT_SECONDS * 1000));
   return status === 0 ? stdout.trim() : null;
 }
+
+/** The working folder's commit, with `-dirty` where tracked files differ from it. */
+const gitCommit = (): Promise<string | null> => askGit('describe', '--always', '--dirty', '--abbrev=40', '--exclude=*');
+
+/** The commit that a name such as `main` or `HEAD~1` stands for in the working folder. */
+const commitNamed = (name: string): Promise<string | null> =>
+  askGit('rev-parse', '--verify', '--quiet', '--end-of-options', `${name}^{commit}`);
 
 /** Fails before the runs where their result could not be kept. The function that it returns gives the run's id. */
 export async function runSaver(setting: string): Promise<(name: string, result: Result) => number> {
@@ -55,10 +58,9 @@ export async function runSaver(setting: string): Promise<(name: string, result: 
   };
 }
 
-/** The result of a run by its id, its name or its commit: the latest, or with `~1` the one before. */
-export function storedResult(setting: string, reference: string): string {
+/** The result of a run by its id, its name or its commit's hash: the latest, or with `~1` the one before. */
+function findResult(database: Database, reference: string): string | undefined {
   const [, name = '', back = '0'] = /^(.*?)(?:~(\d{1,6}))?$/s.exec(reference) ?? [];
-  const database = openToRead(setting);
   const latest = (condition: string, value: string | number) =>
     database.all<{ result: string }>(
       `SELECT result FROM runs WHERE ${condition} ORDER BY id DESC LIMIT 1 OFFSET ?`,
@@ -86,9 +88,20 @@ export function storedResult(setting: string, reference: string): string {
     (/^\d+$/.test(reference) ? latest('id = ?', Number(reference)) : undefined) ??
     latest('name = ?', name) ??
     byCommit();
-  if (!run)
-    throw new UsageError(
-      `the store holds no run "${reference}"; give an id, a name or a commit hash, as "powerexp report --by run" lists them`,
-    );
-  return run.result;
+  return run?.result;
+}
+
+/** A reference that the store does not know may be git's name for a commit. */
+export async function storedResult(setting: string, reference: string): Promise<string> {
+  const database = openToRead(setting);
+  const known = findResult(database, reference);
+  if (known !== undefined) return known;
+  // An id that is not stored must not pass for the start of a hash.
+  const commit = /^\d+$/.test(reference) ? null : await commitNamed(reference);
+  const result = commit === null ? undefined : findResult(database, commit);
+  if (result !== undefined) return result;
+  const sought = commit === null ? `"${reference}"` : `of the commit ${commit.slice(0, 7)} ("${reference}")`;
+  throw new UsageError(
+    `the store holds no run ${sought}; give an id, a name or a commit, as "powerexp report --by run" lists them`,
+  );
 }
