@@ -6,7 +6,7 @@ const AREAS = {
   },
   attribution: {
     code: 'src/workloads/{stage,usage-history,counters}.ts',
-    tests: 'test/workloads/{counters,sharing}.test.ts',
+    tests: 'test/workloads/{counters,places,sharing,stage,usage-history}.test.ts',
   },
   store: {
     code: 'src/store/{minutes,pending-rows,history,recorder,wall-clock,query,selection}.ts',

@@ -1,59 +1,12 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { present } from '../../src/readers/reader.js';
-import { socketPart } from '../../src/readers/reading.js';
 import { Groupings } from '../../src/workloads/groupings.js';
 import { identify } from '../../src/workloads/identity.js';
+import { busyMachine, V2 } from '../support/busy-machine.js';
 import { tree } from '../support/files.js';
 import { near } from '../support/in-process.js';
-import { FakeClock, simulateDaemon } from '../support/simulation.js';
 
 const uid = (digit) => `${String(digit).repeat(8)}-2222-3333-4444-555555555555`;
-const stat = (pid, name, seconds, parent = 1) =>
-  `${pid} (${name}) R ${parent} 1 1 0 -1 0 0 0 0 0 ${Math.round(100 * seconds)} 0 0 0 20 0 1 0 5 0 0`;
-
-/** A machine of 100 W whose CPU is fully busy. `run` gives the counters their CPU seconds for each second. */
-async function machine(entries, settings = {}) {
-  const root = tree({ 'proc/stat': 'cpu  1 0 0 1\ncpu0 1 0 0 1', 'proc/uptime': '100 0', ...entries });
-  const clock = new FakeClock();
-  const sensor = { device: 'cpu', domain: 'package', role: socketPart(0) };
-  const rapl = () => present({ read: () => [{ kind: 'counter', sensor, microjoules: 100e6 * clock.now() }] });
-  const paths = { 'path.sysfs': `${root}/sys`, 'path.procfs': `${root}/proc`, 'path.rootfs': root };
-  const given = { ...paths, workloads: true, interval: '1s', 'cpu-idle-baseline': 0, ...settings };
-  const daemon = await simulateDaemon({ rapl }, given, clock);
-  const totals = new Map();
-  const write = (path, seconds) => {
-    const [, pid, name, parent] = /^(\d+) (\w+)(?: (\d+))?$/.exec(path) ?? [];
-    if (pid) return tree({ [`proc/${pid}/stat`]: stat(pid, name, seconds, parent) }, root);
-    const text = path.endsWith('cpuacct.usage') ? Math.round(seconds * 1e9) : `usage_usec ${Math.round(seconds * 1e6)}`;
-    return tree({ [`sys/fs/cgroup/${path}`]: text }, root);
-  };
-  async function run(seconds, shares) {
-    for (let second = 0; second < seconds; second++) {
-      for (const [path, share] of Object.entries(shares))
-        write(path, totals.set(path, (totals.get(path) ?? 0) + share).get(path));
-      const ticks = Math.round(100 * clock.now()) + 101;
-      writeFileSync(`${root}/proc/stat`, `cpu  ${ticks} 0 0 1\ncpu0 ${ticks} 0 0 1\n`);
-      await clock.advance(1);
-    }
-  }
-  const watts = () =>
-    Object.fromEntries(
-      daemon.monitor
-        .sample()
-        .workloads.filter((each) => each.watts > 0.01)
-        .map((each) => [each.name, Math.round(each.watts)]),
-    );
-  return {
-    ...daemon,
-    root,
-    run,
-    watts,
-    sample: () => daemon.monitor.sample(),
-    said: (pattern) => daemon.log.lines.filter((line) => pattern.test(line)).length,
-  };
-}
-const V2 = { 'sys/fs/cgroup/cgroup.controllers': 'cpu' };
 const podCounter = (digit) => `kubepods/pod${uid(digit)}/cpu.stat`;
 
 test.each([
@@ -65,7 +18,7 @@ test.each([
 });
 
 test('a pod that gets its name late takes its energy with it, and the lack of a name is explained once', async () => {
-  const node = await machine(V2);
+  const node = await busyMachine(V2);
   await node.run(10, { [podCounter(1)]: 1 });
   const before = node.joules(uid(1));
   expect([before, node.sample().namespaces]).toEqual([near(1000, -2.5), []]);
@@ -77,7 +30,7 @@ test('a pod that gets its name late takes its energy with it, and the lack of a 
 });
 
 test("a namespace's counter outlives its pods, and counts those that have no series of their own", async () => {
-  const node = await machine(V2, { 'workloads.max': 1, 'workloads.retention': '6s' });
+  const node = await busyMachine(V2, { 'workloads.max': 1, 'workloads.retention': '6s' });
   for (const digit of [1, 2, 3, 4]) {
     tree({ [`var/log/pods/ci_job-${digit}_${uid(digit)}/log`]: '' }, node.root);
     await node.run(4, { [podCounter(digit)]: 0.5 });
@@ -103,7 +56,7 @@ test('namespaces are bounded, and only one that has long been gone makes room', 
 });
 
 test('on a hybrid system the hierarchy with the job is read, although the other has more units', async () => {
-  const node = await machine({
+  const node = await busyMachine({
     'sys/fs/cgroup/unified/cgroup.controllers': '',
     'sys/fs/cgroup/cpuacct/cpuacct.usage': 0,
   });
@@ -113,7 +66,7 @@ test('on a hybrid system the hierarchy with the job is read, although the other 
 });
 
 test('Slurm jobs without CPU accounting are explained once', async () => {
-  const node = await machine({
+  const node = await busyMachine({
     'sys/fs/cgroup/freezer/slurm/uid_1/job_7/tasks': '',
     'sys/fs/cgroup/cpuacct/cpuacct.usage': 0,
   });
@@ -122,7 +75,7 @@ test('Slurm jobs without CPU accounting are explained once', async () => {
 });
 
 test("in an LXC container, the workloads share only its CPUs' part of the host", async () => {
-  const node = await machine({
+  const node = await busyMachine({
     ...V2,
     'proc/mounts': 'lxcfs /proc/stat fuse.lxcfs rw 0 0',
     'sys/devices/system/cpu/present': '0-3',
@@ -132,7 +85,7 @@ test("in an LXC container, the workloads share only its CPUs' part of the host",
 });
 
 test("from a PID namespace, the node's processes are found in its /proc, and powerexp's own is not counted twice", async () => {
-  const node = await machine({
+  const node = await busyMachine({
     ...V2,
     'sys/fs/cgroup/cgroup.procs': '0\n0',
     'proc/20/cgroup': '0::/../../../etcd',
@@ -143,7 +96,7 @@ test("from a PID namespace, the node's processes are found in its /proc, and pow
 });
 
 test('two processes of one name can be told apart', async () => {
-  const laptop = await machine({ 'sys/empty': '' });
+  const laptop = await busyMachine({ 'sys/empty': '' });
   await laptop.run(4, { '10 bash': 0, '11 code': 0, '20 node 10': 0.25, '21 node 11': 0.75 });
   expect(laptop.sample().workloads.find(({ name }) => name === 'node').processes).toEqual([
     { pid: 21, parent: 'code', share: near(0.75) },
