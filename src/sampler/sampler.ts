@@ -33,6 +33,7 @@ const STAND_IN_WAIT_SECONDS = 2;
 const REDISCOVERY = { intervals: 12, shortest: 2, longest: 60 };
 const MARK_WAIT_SECONDS = 0.02;
 const STALLED_SECONDS = 10;
+const WALL_JUMP_SECONDS = 0.25;
 
 /** Owns time: one timer drives every reader. */
 export class Sampler implements Schedule {
@@ -56,6 +57,8 @@ export class Sampler implements Schedule {
   private fullyReadAt = -Infinity;
   private shiftedAt = -Infinity;
   private rediscoveredAt = 0;
+  /** Unix time less our own, when a suspend was last looked for. */
+  private wallOffset = 0;
   private warmUpAt: number | undefined;
   private cancelTimer: (() => void) | undefined;
   private stopped = false;
@@ -96,6 +99,7 @@ export class Sampler implements Schedule {
   }
 
   noticeSleep(): void {
+    this.wallOffset = this.clock.unix() - this.clock.now();
     if (!this.clock.slept()) return;
     this.sleeps++;
     this.sink.forgetLastReadings();
@@ -203,9 +207,14 @@ export class Sampler implements Schedule {
     return now + (2 - NEARLY) * this.intervalSeconds <= this.fullyReadAt + longest && !this.options.needsEveryTick();
   }
 
+  /** A suspend that stops our clock leaves the wall clock running. This costs less than asking the system. */
+  private hasWallClockJumped(): boolean {
+    return Math.abs(this.clock.unix() - this.clock.now() - this.wallOffset) > WALL_JUMP_SECONDS;
+  }
+
   private readAll(scope: ReadScope): void {
     const due = this.running.filter((supervisor) => supervisor.isReadIn(scope));
-    if (due.length > 0 || scope !== 'samples') this.noticeSleep();
+    if (due.length > 0 || scope !== 'samples' || this.hasWallClockJumped()) this.noticeSleep();
     for (const supervisor of due) supervisor.read(scope);
     this.version++;
   }

@@ -10,6 +10,8 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect } from 'vitest';
+import { present } from '../../src/readers/reader.js';
+import { meter, power } from '../../src/readers/reading.js';
 import { Calendar } from '../../src/store/calendar.js';
 import { Database, openToRead } from '../../src/store/database.js';
 import { PendingRows } from '../../src/store/pending-rows.js';
@@ -293,6 +295,22 @@ for (const [what, wrongBy, events, expected] of [
       events.filter((event) => event !== 'sleep').length,
     );
   });
+
+test('a suspend is no step of the clock on a laptop either, whose ticks read only the battery', async () => {
+  const [store, clock] = [newStore(), new FakeClock()];
+  const sensor = { device: 'BAT0', domain: 'battery', role: meter('battery', 'system') };
+  const files = { hasAnswered: true, ask: (done) => done(), close: () => undefined };
+  const battery = () => present({ slowChips: [{ files, givesPower: true, parse: () => power(sensor, 10) }] });
+  const { close, log } = await simulateDaemon({ battery }, { store }, clock);
+  // Each suspend ends at another tick of the three between two full readings.
+  for (let suspend = 0; suspend < 3; suspend++) {
+    await clock.advance(305);
+    clock.wallOffset += 7200;
+    clock.hasSlept = true;
+  }
+  await clock.advance(305).then(close);
+  expect([hoursOf(store).map(([hour]) => hour), log.lines]).toEqual([[0, 2, 4, 6], []]);
+});
 
 test('rows that were rolled up under a wrong date are taken back too, but not after a week', async () => {
   for (const [days, leftAtOldDate] of [
