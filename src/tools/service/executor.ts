@@ -15,11 +15,15 @@ import { basename, dirname, join } from 'node:path';
 import { findProgram } from '../../platform/index.js';
 import { UNIX_PROGRAM_FOLDERS } from '../../platform/portable.js';
 import { quoteCommand, type CommandLine } from '../../system/child.js';
-import { describeError, Failure } from '../../system/errors.js';
+import { describeError, errorCode, Failure } from '../../system/errors.js';
 import { listDirectory } from '../../system/files.js';
 import type { FileStep, Step } from './plan.js';
 
 const PROGRAM_FILE = /[/\\](node_modules([/\\].*)?|[^/\\]+\.cjs)$/;
+
+/** Windows locks these while they run, and a service's process ends a moment after it has reported its stop. */
+const LOCKED_FILE = /\.(exe|dll|node)$/i;
+const LOCK_WAIT = { tries: 100, milliseconds: 100 };
 
 /** Never from the user's PATH: these run as root. */
 export function systemProgram(name: string): string {
@@ -78,7 +82,7 @@ export class Executor {
           `${step.kind === 'copy' ? 'copy' : 'remove'} ${alike.length} of the program's ${step.kind === 'removeDirectory' ? 'folders' : 'files'} ${step.kind === 'copy' ? 'to' : 'from'} ${this.locate(step.path).replace(PROGRAM_FILE, '')}`,
         );
       try {
-        if (!this.dryRun) this.perform(step);
+        if (!this.dryRun) this.performOnceUnlocked(step);
       } catch (error) {
         throw error instanceof Failure || step.kind === 'run'
           ? error
@@ -96,6 +100,19 @@ export class Executor {
     if (step.kind !== 'write') return `remove ${path}${step.kind === 'removeDirectory' ? ', if it is empty' : ''}`;
     const line = `write ${path} (mode ${step.mode.toString(8)}${step.checkWith ? `, once "${quoteCommand(step.checkWith)}" accepts it` : ''})`;
     return this.showsFiles ? `${line}\n${step.content.replace(/^(?=.)/gm, '    ')}` : line;
+  }
+
+  private performOnceUnlocked(step: Step): void {
+    for (let tries = 1; ; tries++) {
+      try {
+        return this.perform(step);
+      } catch (error) {
+        const mayBeLocked =
+          step.kind !== 'run' && LOCKED_FILE.test(step.path) && /^(EPERM|EBUSY)$/.test(errorCode(error) ?? '');
+        if (!mayBeLocked || tries === LOCK_WAIT.tries) throw error;
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LOCK_WAIT.milliseconds);
+      }
+    }
   }
 
   private perform(step: Step): void {
