@@ -141,6 +141,10 @@ check('the service installs, is scraped by Prometheus, stops, starts and goes', 
   });
   const query = await prometheus(`http://${addr}`);
   await expect.poll(() => query('powerexp_host_power_watts')).toEqual([near(45, -1)]);
+  // A second install changes the service in place, and names the firewall where other machines are to scrape.
+  const plan = windows('service', 'install', '--dry-run', '--addr', ':9101').stdout;
+  expect(plan).toMatch(/^(?![^]* (create|delete) powerexp)[^]* config powerexp binPath=[^]*netsh .*localport=9101/);
+  expect(windows('service', 'install', '--interval', '2s')).toMatchObject({ stderr: '', status: 0 });
   expect(windows('service', 'stop').status).toBe(0);
   expect(windows('service', 'status')).toMatchObject({ status: 1, stdout: expect.stringContaining('stopped') });
   expect(

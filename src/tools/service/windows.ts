@@ -8,12 +8,14 @@ import { readAttribute } from '../../system/files.js';
 import { attempt, run, type Manager, type Step } from './plan.js';
 
 const NAME = 'powerexp';
+const SERVICE_KEY = `HKLM\\SYSTEM\\CurrentControlSet\\Services\\${NAME}`;
 /** By their ids, since their names are translated. */
 const SIDS = { system: '*S-1-5-18', administrators: '*S-1-5-32-544', users: '*S-1-5-32-545', service: '*S-1-5-19' };
 
 /** Runs as LocalService, from Program Files, with its files under ProgramData. */
 export function windowsService(): Manager {
-  const [sc, net, icacls] = ['sc.exe', 'net.exe', 'icacls.exe'].map(inSystemFolder) as [string, string, string];
+  const [sc, net] = [inSystemFolder('sc.exe'), inSystemFolder('net.exe')];
+  const [icacls, reg] = [inSystemFolder('icacls.exe'), inSystemFolder('reg.exe')];
   const stateFolder = platform.serviceStateFolder();
   const [data, log] = [win32.dirname(stateFolder), win32.join(stateFolder, 'powerexp.log')];
   // Unlike sc, net waits until the service has stopped.
@@ -58,8 +60,11 @@ export function windowsService(): Manager {
       const program = words.map((word) => `"${word}"`).join(' ');
       // A deleted service lingers while any viewer has it open, and cannot be created again until then.
       const exists = existsSync(sc) && /: [1-7]\s+[A-Z_]{6,}/.test(await state());
+      const isSame =
+        exists && (await runProgram([reg, 'query', SERVICE_KEY, '/v', 'ImagePath'])).stdout.includes(program);
       return [
-        run(
+        // A service that already has this command line works even where it cannot be changed, as under Wine.
+        (isSame ? attempt : run)(
           sc,
           exists ? 'config' : 'create',
           NAME,
