@@ -2,6 +2,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { darwin } from '../src/platform/darwin.js';
 import { parseCpuinfo } from '../src/platform/procfs/cpu.js';
 import { sleepCheck } from '../src/platform/sleep-check.js';
+import { koffi } from '../src/platform/win32/library.js';
 import { windows } from '../src/platform/windows.js';
 import { present } from '../src/readers/reader.js';
 import { Monitor } from '../src/monitor/monitor.js';
@@ -74,6 +75,13 @@ test('no command waits for a reader that gives only details, and an empty answer
   monitor.start();
   await clock.advance(0.01);
   expect(monitor.sampler.isSettled()).toBe(true);
+});
+
+test("a 32-bit Node on Windows is refused, since the system's structures have another layout there", () => {
+  const real = Object.getOwnPropertyDescriptor(process, 'arch');
+  onTestFinished(() => void Object.defineProperty(process, 'arch', real));
+  Object.defineProperty(process, 'arch', { value: 'ia32' });
+  expect(koffi).toThrow('install the 64-bit one');
 });
 
 test('Windows looks for programs only where administrators put them', () => {

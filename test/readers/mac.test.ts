@@ -9,7 +9,7 @@ import { parsePaths } from '../../src/platform/ps.js';
 import { parseIoreg, parsePackCelsius } from '../../src/readers/ioreg/parse.js';
 import { EnergyWindows } from '../../src/readers/ioreport/windows.js';
 import { keepTicket } from '../../src/readers/powermetrics/sudo.js';
-import { readText, scratch } from '../support/files.js';
+import { readText, saved, scratch } from '../support/files.js';
 import { near } from '../support/in-process.js';
 import { float, M2_CHANNELS, onMac } from '../support/mac.js';
 import { testCorpus, testWith } from '../support/needs.js';
@@ -124,11 +124,27 @@ native('with no source at all, or without koffi, a Mac gets an estimate', async 
     expect((await readByCommand({}, mac)).host).toMatchObject({ basis: ['estimate'], estimated: true });
 });
 
+native('where macOS holds koffi in quarantine, doctor names the command that releases it', async () => {
+  const refusal = saved(`
+    const Module = require('node:module');
+    const { require: load } = Module.prototype;
+    Module.prototype.require = function (name) {
+      if (name === 'koffi') throw new Error('dlopen(koffi.node): library load disallowed by system policy');
+      return load.call(this, name);
+    };`);
+  const { env } = onMac({ ...LAPTOP, APPLE_LIBRARY: '' });
+  env.NODE_OPTIONS += ` --require ${refusal}`;
+  const { stdout } = await powerexp(['doctor'], { env });
+  expect(stdout.replace(/\s+/g, ' ')).toContain('xattr -dr com.apple.quarantine');
+});
+
 native('a frozen CPU counter is absent, and a channel with no value too', async () => {
   const channels = [['Energy Model', 'CPU Energy', 'mJ', 0], M2_CHANNELS[3], ['Energy Model', 'DRAM0', 'mJ', -1]];
   const report = await readByCommand({ readers: 'ioreport' }, onMac({ channels }));
   expect(partsOf(report)).toEqual({ gpu: near(0.5, 1) });
   expect(report.host.complete).toBe(false);
+  const { stdout } = await powerexp(['doctor', '--readers', 'ioreport'], onMac({ channels }));
+  expect(stdout.replace(/\s+/g, ' ')).toMatch(/stand still, as on many Macs under macOS 27.*use powermetrics/);
 });
 
 native("counters that move in batches are divided by the driver's time", async () => {
