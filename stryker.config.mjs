@@ -10,7 +10,7 @@ const AREAS = {
   },
   store: {
     code: 'src/store/{minutes,pending-rows,history,recorder,wall-clock,query,selection}.ts',
-    tests: 'test/store/{history,recording}.test.ts',
+    tests: 'test/store/{history,recording,wall-clock}.test.ts',
   },
 };
 const name = process.env.AREA ?? 'energy';
