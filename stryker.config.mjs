@@ -10,7 +10,7 @@ const AREAS = {
   },
   store: {
     code: 'src/store/{minutes,pending-rows,history,recorder,wall-clock,query,selection}.ts',
-    tests: 'test/store/{history,recording,wall-clock}.test.ts',
+    tests: 'test/store/{history,recording,rows,wall-clock}.test.ts',
   },
 };
 const name = process.env.AREA ?? 'energy';
@@ -31,6 +31,7 @@ export default {
   ignorePatterns: ['dist', 'release', 'reports'],
   tempDirName: `.stryker-tmp/${name}`,
   concurrency: 2,
-  timeoutMS: 3000,
+  // A mutant that times out counts as noticed, so a busy machine must not cause that.
+  timeoutMS: 15_000,
   thresholds: { high: 90, low: 80, break: 80 },
 };

@@ -73,6 +73,15 @@ test('time without a reading is a gap, and cost is at the price of its time', ()
   expect([...historyCsv(ask(database, 'workload'))].join('')).toContain("\n'=build,app,");
 });
 
+test("a period's row has its carbon, and says how much of its energy had none", () => {
+  const [database, from] = [newStore(), at('2026-06-01T10:00:00Z')];
+  record(database, from, [{ watts: 1000, grams: 400 }, { watts: 500 }]);
+  expect(ask(database, 'day', { until: from + 7200 }).rows).toMatchObject([
+    { carbon_grams: near(400), joules_without_carbon: near(1.8e6, 3) },
+  ]);
+  expect(ask(database, 'hour', { until: from + 7200 }).rows.map((row) => row.carbon_grams)).toEqual([near(400), null]);
+});
+
 test('the rest of the present minute is not time that went unobserved', () => {
   const [database, from] = [newStore(), at('2026-06-01T12:00:00Z')];
   record(database, from, [{ watts: 10 }], new Calendar('UTC'));

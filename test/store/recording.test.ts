@@ -37,6 +37,19 @@ test('each joule is written once, however many writes there are', async () => {
     expect(ask(store, by).total).toMatchObject({ energy_joules: near(60_000), observed_seconds: near(600) });
 });
 
+test('the first rows are written after 5 s, the next once a minute, and at once after a step of the clock', async () => {
+  const [store, clock] = [newStore(), new FakeClock()];
+  const probes = { rapl: counterOf(clock, CPU, steps(1)) };
+  const { monitor, log } = await simulateDaemon(probes, { store, interval: '1s' }, clock);
+  monitor.sampler.addViewer();
+  const storedAt = async (time) => (await clock.advance(time - clock.time), ask(store, 'day').total.energy_joules);
+  const stored = [];
+  for (const time of [4.5, 5.5, 64.5, 65.5]) stored.push(await storedAt(time));
+  clock.wallOffset -= 120;
+  expect([...stored, await storedAt(66.5)]).toEqual([null, near(5), near(5), near(65), near(66)]);
+  expect(log.lines).toEqual([expect.stringContaining('the clock was set back by 2 min')]);
+});
+
 test('a workload whose counter starts again is stored whole', async () => {
   const [store, clock] = [newStore(), new FakeClock()];
   const loads = { web: steps(1, [50, 0], [200, 1], [230, 0]), db: steps(0, [50, 1], [150, 0]) };
