@@ -6,7 +6,7 @@ import { packageFiles } from '../../src/system/package-files.js';
 import { ROOT, scratch } from './files.js';
 import { request } from './http.js';
 import { memoryLog, settingsOf } from './in-process.js';
-import { exec, start, until } from './processes.js';
+import { exec, sleep, start, until } from './processes.js';
 
 export const POWEREXP = [process.execPath, join(ROOT, 'dist/powerexp.cjs')];
 export const NOBODY = { uid: 65_534, gid: 65_534 };
@@ -44,12 +44,21 @@ export async function readByCommand(settings, options = {}) {
   return { ...JSON.parse(result.stdout), ...result };
 }
 
+/** No command waits for a slow chip's details, and on a busy machine they can miss a window as short as the tests'. */
+async function readingWithDetails(session) {
+  const isReading = () => process.getActiveResourcesInfo().includes('FSReqCallback');
+  const first = await firstReading(session);
+  if (!isReading()) return first;
+  for (let tries = 0; tries < 100 && isReading(); tries++) await sleep(0.007);
+  return session.monitor.snapshot();
+}
+
 /** The same from the same code in this process, which saves starting one. `logged` has the log's lines. */
 export async function read(settings) {
   if (settings.replay) return readByCommand(settings);
   const log = memoryLog();
   const session = await openSession(settingsOf({ interval: '50ms', ...settings }), { log, prompts: false });
-  const snapshot = await firstReading(session).finally(() => session.close());
+  const snapshot = await readingWithDetails(session).finally(() => session.close());
   return { ...JSON.parse(JSON.stringify(reportOf(snapshot, undefined))), logged: log.lines };
 }
 
