@@ -3,6 +3,7 @@ import { present, ReadError } from '../../src/readers/reader.js';
 import { meter, socketPart } from '../../src/readers/reading.js';
 import { sum } from '../../src/system/values.js';
 import { tree } from './files.js';
+import { FakeClock, simulateDaemon } from './simulation.js';
 
 /** A level that is constant between steps, given as `[time, level]`. The first level holds for all earlier time. */
 export function steps(first, ...later) {
@@ -92,4 +93,11 @@ export function servicesOf(clock, loads, cpus = 8) {
     settings: { workloads: true, 'path.sysfs': `${root}/sys`, 'path.procfs': `${root}/proc`, 'path.rootfs': root },
     probe: () => present({ read }),
   };
+}
+
+/** A daemon on a machine with these services, whose sensors `sensorsOf` makes from the clock. */
+export function simulateServices(loads, sensorsOf, more = {}) {
+  const clock = new FakeClock();
+  const { settings, probe } = servicesOf(clock, loads);
+  return simulateDaemon({ cpu: probe, ...sensorsOf(clock) }, { ...settings, ...more }, clock);
 }

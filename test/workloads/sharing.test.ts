@@ -2,18 +2,10 @@ import { expect, test } from 'vitest';
 import { socketPart } from '../../src/readers/reading.js';
 import { sum } from '../../src/system/values.js';
 import { expectWithin, near, seededRandom } from '../support/in-process.js';
-import { alternating, BMC, counterOf, CPU, gaugeOf, mix, servicesOf, steps } from '../support/machine.js';
-import { FakeClock, simulateDaemon } from '../support/simulation.js';
-
-/** A machine with these services, whose sensors `sensorsOf` makes from the clock. */
-function machine(loads, sensorsOf, more = {}) {
-  const clock = new FakeClock();
-  const { settings, probe } = servicesOf(clock, loads);
-  return simulateDaemon({ cpu: probe, ...sensorsOf(clock) }, { ...settings, ...more }, clock);
-}
+import { alternating, BMC, counterOf, CPU, gaugeOf, mix, simulateServices, steps } from '../support/machine.js';
 
 test('an idle baseline above the power takes no more than there is', async () => {
-  const { clock, monitor, joules } = await machine(
+  const { clock, monitor, joules } = await simulateServices(
     { web: steps(1) },
     (time) => ({ rapl: counterOf(time, CPU, steps(30)) }),
     { 'cpu-idle-baseline': 50 },
@@ -27,7 +19,7 @@ test('an idle baseline above the power takes no more than there is', async () =>
 
 test('the busiest workloads get the places, and the rest share one series', async () => {
   const loads = { a: steps(1), b: steps(3), c: steps(2) };
-  const { clock, joules } = await machine(loads, (time) => ({ rapl: counterOf(time, CPU, mix(80)) }), {
+  const { clock, joules } = await simulateServices(loads, (time) => ({ rapl: counterOf(time, CPU, mix(80)) }), {
     'cpu-idle-baseline': 20,
     'workloads.max': 2,
   });
@@ -42,7 +34,7 @@ test('the busiest workloads get the places, and the rest share one series', asyn
 
 test("two jobs that take turns between a BMC's readings get equal energy", async () => {
   const loads = { a: alternating([1, 5], [0, 5]), b: alternating([0, 5], [1, 5]) };
-  const { clock, joules } = await machine(
+  const { clock, joules } = await simulateServices(
     loads,
     (time) => ({ redfish: gaugeOf(time, BMC, steps(250), { period: 10 }) }),
     { 'cpu-idle-baseline': 150, interval: '1s' },
@@ -56,7 +48,7 @@ test.each([
   [false, 0.25],
 ])('a mean over 60 s spoils neither idle nor the job (declared: %s)', async (declares, tolerance) => {
   const job = alternating([8, 300], [0, 60]);
-  const { clock, monitor, joules } = await machine({ job }, (time) => ({
+  const { clock, monitor, joules } = await simulateServices({ job }, (time) => ({
     redfish: gaugeOf(time, BMC, mix(150, [job, 350 / 8]), { average: 60, declares }),
   }));
   await clock.advance(1080);
@@ -68,7 +60,7 @@ test.each([
 
 test('each service gets its own energy, however irregular the scrapes are', async () => {
   const [loads, random] = [{ a: alternating([4, 7], [0, 4]), b: alternating([0, 5], [2, 8]) }, seededRandom(5)];
-  const { clock, monitor, joules, host } = await machine(
+  const { clock, monitor, joules, host } = await simulateServices(
     loads,
     (time) => ({ rapl: counterOf(time, CPU, mix(20, [loads.a, 10], [loads.b, 10])) }),
     { 'cpu-idle-baseline': 20, interval: '2s' },
@@ -85,7 +77,7 @@ test('each service gets its own energy, however irregular the scrapes are', asyn
 test.each([1, 2])("a counter's outage is shared by who ran during it, with %i sockets", async (sockets) => {
   const loads = { a: steps(0, [26, 4], [56, 0]), b: steps(0, [56, 4]) };
   const watts = mix(20 / sockets, [loads.a, 10 / sockets], [loads.b, 10 / sockets]);
-  const { clock, joules } = await machine(
+  const { clock, joules } = await simulateServices(
     loads,
     (time) => ({
       rapl: counterOf(time, CPU, watts, { outage: [20, 60] }),

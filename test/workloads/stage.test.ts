@@ -5,7 +5,7 @@ import { part, power, socketPart } from '../../src/readers/reading.js';
 import { DrmUsers } from '../../src/workloads/gpu/drm.js';
 import { busyMachine } from '../support/busy-machine.js';
 import { near } from '../support/in-process.js';
-import { counterOf, CPU, gaugeOf, mix, PLUG, servicesOf, steps } from '../support/machine.js';
+import { counterOf, CPU, gaugeOf, mix, PLUG, simulateServices, steps } from '../support/machine.js';
 import { FakeClock, simulateDaemon } from '../support/simulation.js';
 
 const NO_CGROUPS = { 'sys/empty': '' };
@@ -62,11 +62,7 @@ test('a target gets its share of the busy time, with or without workloads', asyn
   ]);
 });
 
-function services(loads, sensorsOf, more = {}) {
-  const clock = new FakeClock();
-  const { settings, probe } = servicesOf(clock, loads);
-  return simulateDaemon({ cpu: probe, ...sensorsOf(clock) }, { ...settings, interval: '1s', ...more }, clock);
-}
+const services = (loads, sensorsOf, more) => simulateServices(loads, sensorsOf, { interval: '1s', ...more });
 
 test('the gauges follow the last second, and vanish while the host has no reading', async () => {
   const loads = { a: steps(1, [10, 0]), b: steps(0, [10, 1]) };
