@@ -133,6 +133,7 @@ export class Supervisor {
 
   tick(now: number): void {
     const { source, work } = this;
+    // A suspend moves the deadline, and not every tick has looked for one.
     if (work && now > work.deadline) this.schedule.noticeSleep();
     if (work && now > work.deadline && !work.abort.signal.aborted) {
       this.failUnlessHeard(work);

@@ -128,7 +128,7 @@ export class SlowFiles {
     read(descriptor, buffer, 0, ATTRIBUTE_LIMIT, 0, (error, size) => {
       this.buffers.push(buffer);
       if (error) return done({ code: error.code ?? 'EIO' });
-      const text = buffer.toString(undefined, 0, size);
+      const text = buffer.toString('utf8', 0, size);
       // An ordinary file that has been replaced no longer changes, which saves most checks.
       const isReplaced = file.isReplaceable && text === file.lastText && isUnlinked(descriptor);
       file.lastText = text;

@@ -29,12 +29,12 @@ export function wantedChips(settings: HwmonSettings): Chip[] {
 const filesOf = ({ paths, contextPaths = [] }: Item): string[] => [...paths, ...contextPaths];
 
 /** The error code of a read, which is undefined where the file held something other than a number. */
-interface Failure {
+interface FailedRead {
   readonly code: string | undefined;
 }
-type Outcome = number | Failure;
+type Outcome = number | FailedRead;
 
-const isFailure = (outcome: Outcome): outcome is Failure => typeof outcome !== 'number';
+const hasFailed = (outcome: Outcome): outcome is FailedRead => typeof outcome !== 'number';
 
 function heldOutcome(file: HeldFile): Outcome {
   try {
@@ -58,15 +58,15 @@ function probe({ settings, slowFiles }: ReaderContext<HwmonSettings>): Probe {
   let lostChip = false;
 
   const convert = (chip: Chip, item: Item, outcomes: readonly Outcome[], readings: Reading[]): void => {
-    const failed = outcomes.findIndex(isFailure);
+    const failed = outcomes.findIndex(hasFailed);
     if (failed < 0 || failed >= item.paths.length) {
       const reading = item.convert(
-        failed < 0 ? (outcomes as readonly number[]) : outcomes.map((each) => (isFailure(each) ? undefined : each)),
+        failed < 0 ? (outcomes as readonly number[]) : outcomes.map((each) => (hasFailed(each) ? undefined : each)),
       );
       if (reading) readings.push(reading);
       return;
     }
-    const { code } = outcomes[failed] as Failure;
+    const { code } = outcomes[failed] as FailedRead;
     lostChip ||= isGone(code);
     readings.push(
       fileFault(item.paths[failed] ?? '', code, `if it lasts, leave the chip out with --hwmon.exclude ${chip.name}`),

@@ -5,11 +5,12 @@ import { describeError, Failure, UsageError } from '../../system/errors.js';
 import { flawsOf, type Result } from './result.js';
 
 const WAIT_SECONDS = 5;
+const GIT_TIMEOUT_MS = 5000;
 
 async function askGit(...args: string[]): Promise<string | null> {
   const git = findProgram('git');
   if (!git) return null;
-  const { status, stdout } = await runProgram([git, ...args], AbortSignal.timeout(WAIT_SECONDS * 1000));
+  const { status, stdout } = await runProgram([git, ...args], AbortSignal.timeout(GIT_TIMEOUT_MS));
   return status === 0 ? stdout.trim() : null;
 }
 
