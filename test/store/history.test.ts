@@ -4,7 +4,7 @@ import { expect, onTestFinished, vi } from 'vitest';
 import { historyCsv, historyJson, renderHistory } from '../../src/outputs/terminal/history-table.js';
 import { Calendar } from '../../src/store/calendar.js';
 import { claimStore, Database, openToRead, openToWrite } from '../../src/store/database.js';
-import { writeHistory } from '../../src/store/history.js';
+import { latestTime, writeHistory } from '../../src/store/history.js';
 import { Minutes } from '../../src/store/minutes.js';
 import { pageReportOn, reportOn } from '../../src/store/query.js';
 import { MIGRATIONS } from '../../src/store/schema.js';
@@ -268,4 +268,40 @@ test('energy that is dated in the future is pointed out', () => {
   expect(ask(database, 'day', { until: Date.now() / 1000 }).warnings).toEqual([
     expect.stringContaining('100.0 Wh are dated in the future'),
   ]);
+});
+
+test('a rate that is missing for a trace of the energy gives no warning', () => {
+  const { database, ...range } = oldStore([
+    { watts: 0.001, price: null },
+    { watts: 100, price: 0.3, grams: 400 },
+  ]);
+  expect(ask(database, 'day', range)).toMatchObject({ total: { joules_without_price: near(3.6) }, warnings: [] });
+});
+
+const buildMinute = (start, joules) => ({
+  ...{ scope: 'workload', tier: 0, start, seconds: 60, kind: 'app', name: 'build', currency: '' },
+  ...{ observedSeconds: 60, joules, estimatedJoules: 0, joulesWithoutCarbon: joules, cost: null, grams: null },
+});
+
+for (const [holder, tier, ageSeconds] of [
+  ['minute', 0, 600],
+  ['hour', 1, 86_400],
+  ['day', 2, 20 * 86_400],
+])
+  test(`a misdated minute is taken out of the ${holder} that holds it, and leaves no row of its own`, () => {
+    const [database, start] = [newStore(), at('2026-06-01T10:05Z')];
+    const [wrong, right] = [buildMinute(start, 30), buildMinute(start + 60, 12)];
+    const stored = () => database.all('SELECT tier, energy_joules AS joules FROM workload_usage');
+    writeHistory(database, { rows: [wrong, right], now: start + ageSeconds }, PARIS);
+    writeHistory(database, { rows: [], misdated: [wrong] }, PARIS);
+    expect(stored()).toEqual([{ tier, joules: 12 }]);
+    writeHistory(database, { rows: [], misdated: [right] }, PARIS);
+    expect(stored()).toEqual([]);
+  });
+
+test('the latest time is the end of the newest row of any tier, and an empty store has none', () => {
+  const [database, from] = [newStore(), at('2026-06-01T10:00Z')];
+  expect(latestTime(database)).toBeUndefined();
+  record(database, from, steady(6));
+  expect(latestTime(database)).toBe(from + 6 * 3600);
 });

@@ -69,3 +69,11 @@ test('after more than a year of waiting even the host keeps only its days, and a
   for (let hour = 0; hour <= 10_000; hour++) rows.add({ ...HOST, tier: 1, start: 3600 * hour, seconds: 3600 });
   expect([rows.size, rows.values()[0]]).toMatchObject([417, { tier: 2, seconds: 86_400, ...partOf(24) }]);
 });
+
+test('when waiting rows must give up names, the largest workloads keep theirs', () => {
+  const rows = new PendingRows(new Calendar('UTC'));
+  const minute = { ...HOST, scope: 'workload', kind: 'app', tier: 0, start: 0, seconds: 60 };
+  for (let joules = 1; joules <= 10_001; joules++) rows.add({ ...minute, name: `uses ${joules}`, joules });
+  const kindOf = (wanted) => rows.values().find(({ name }) => name === wanted)?.kind;
+  expect(['uses 10001', 'uses 1', 'overflow'].map(kindOf)).toEqual(['app', undefined, 'unattributed']);
+});
