@@ -19,7 +19,7 @@ import { reportOn } from '../../src/store/query.js';
 import { sum } from '../../src/system/values.js';
 import { scratch } from '../support/files.js';
 import { expectWithin, near } from '../support/in-process.js';
-import { counterOf, CPU, gaugeOf, mix, servicesOf, steps } from '../support/machine.js';
+import { counterOf, CPU, gaugeOf, mix, simulateServices, steps } from '../support/machine.js';
 import { testWith } from '../support/needs.js';
 import { FakeClock, simulateDaemon } from '../support/simulation.js';
 
@@ -51,13 +51,12 @@ test('the first rows are written after 5 s, the next once a minute, and at once 
 });
 
 test('a workload whose counter starts again is stored whole', async () => {
-  const [store, clock] = [newStore(), new FakeClock()];
+  const store = newStore();
   const loads = { web: steps(1, [50, 0], [200, 1], [230, 0]), db: steps(0, [50, 1], [150, 0]) };
-  const { settings, probe } = servicesOf(clock, loads);
-  const { close, joules } = await simulateDaemon(
-    { cpu: probe, rapl: counterOf(clock, CPU, mix(20, [loads.web, 10], [loads.db, 10])) },
-    { ...settings, store, 'cpu-idle-baseline': 20, 'workloads.max': 1, 'workloads.retention': '10s' },
-    clock,
+  const { clock, close, joules } = await simulateServices(
+    loads,
+    (time) => ({ rapl: counterOf(time, CPU, mix(20, [loads.web, 10], [loads.db, 10])) }),
+    { store, 'cpu-idle-baseline': 20, 'workloads.max': 1, 'workloads.retention': '10s' },
   );
   await clock.advance(240);
   expect(joules('web.service')).toBeCloseTo(300);
